@@ -11,7 +11,7 @@ import (
 	"golang.org/x/tools/go/analysis"
 	"golang.org/x/tools/go/analysis/passes/buildssa"
 
-	"github.com/cachevet/cachevet/internal/settings"
+	"github.com/cachevet/cachevet/internal/cli/settings"
 )
 
 //go:embed doc.go

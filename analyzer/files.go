@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/tools/go/analysis"
 
-	"github.com/cachevet/cachevet/internal/textfile"
+	"github.com/cachevet/cachevet/internal/base/textfile"
 )
 
 // files relates the positions of a graph to those of a pass. The two name

@@ -12,11 +12,11 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
-	"github.com/cachevet/cachevet/internal/baseline"
-	"github.com/cachevet/cachevet/internal/display"
-	"github.com/cachevet/cachevet/internal/finding"
+	"github.com/cachevet/cachevet/internal/ask/baseline"
+	"github.com/cachevet/cachevet/internal/ask/finding"
+	"github.com/cachevet/cachevet/internal/base/display"
+	"github.com/cachevet/cachevet/internal/base/textfile"
 	"github.com/cachevet/cachevet/internal/report"
-	"github.com/cachevet/cachevet/internal/textfile"
 )
 
 // report emits one diagnostic, on one line.

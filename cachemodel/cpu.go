@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/cachevet/cachevet/internal/suggest"
+	"github.com/cachevet/cachevet/internal/base/suggest"
 )
 
 // A CPU is a preset for a processor's level-1 instruction cache.

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cachevet/cachevet/internal/suggest"
+	"github.com/cachevet/cachevet/internal/base/suggest"
 )
 
 func TestCPUs(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cachevet/cachevet/internal/suggest"
+	"github.com/cachevet/cachevet/internal/base/suggest"
 )
 
 // A Policy chooses the line that a missing block replaces. With one way,

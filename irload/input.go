@@ -12,8 +12,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cachevet/cachevet/internal/suggest"
-	"github.com/cachevet/cachevet/internal/textfile"
+	"github.com/cachevet/cachevet/internal/base/suggest"
+	"github.com/cachevet/cachevet/internal/base/textfile"
 	"github.com/cachevet/cachevet/irload/internal/front"
 )
 

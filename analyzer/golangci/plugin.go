@@ -24,7 +24,7 @@ import (
 	"golang.org/x/tools/go/analysis"
 
 	"github.com/cachevet/cachevet/analyzer"
-	"github.com/cachevet/cachevet/internal/settings"
+	"github.com/cachevet/cachevet/internal/cli/settings"
 )
 
 func init() { register.Plugin("cachevet", newPlugin) }

@@ -11,7 +11,7 @@ import (
 	"github.com/golangci/plugin-module-register/register"
 	"golang.org/x/tools/go/analysis"
 
-	"github.com/cachevet/cachevet/internal/testenv"
+	"github.com/cachevet/cachevet/internal/base/testenv"
 )
 
 // build does what golangci-lint does with a plugin's settings.

@@ -3,7 +3,7 @@ package cfg
 import (
 	"slices"
 
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
 // A Loop is a strongly connected part of one function.

@@ -21,8 +21,8 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/reference"
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/search"
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/work"
-	"github.com/cachevet/cachevet/internal/cputime"
-	"github.com/cachevet/cachevet/internal/testenv"
+	"github.com/cachevet/cachevet/internal/base/cputime"
+	"github.com/cachevet/cachevet/internal/base/testenv"
 )
 
 // smallCaches returns the caches that the corpus is measured in.

@@ -11,7 +11,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
-	"github.com/cachevet/cachevet/internal/testenv"
+	"github.com/cachevet/cachevet/internal/base/testenv"
 )
 
 // grid returns n rows of n functions, each of which calls two of the next row:

@@ -8,7 +8,7 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/exact"
-	"github.com/cachevet/cachevet/internal/cputime"
+	"github.com/cachevet/cachevet/internal/base/cputime"
 )
 
 // A trial is a problem whose answer is known.

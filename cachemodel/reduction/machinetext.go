@@ -6,7 +6,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/cachevet/cachevet/internal/suggest"
+	"github.com/cachevet/cachevet/internal/base/suggest"
 )
 
 // ReadMachine reads a machine from a text of up to 16 MiB:

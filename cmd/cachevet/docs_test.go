@@ -25,8 +25,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cachevet/cachevet/internal/testenv"
-	"github.com/cachevet/cachevet/internal/textfile"
+	"github.com/cachevet/cachevet/internal/base/testenv"
+	"github.com/cachevet/cachevet/internal/base/textfile"
 )
 
 // A step is a command and the output shown for it.

@@ -10,7 +10,7 @@ import (
 	"os"
 
 	"github.com/cachevet/cachevet/internal/cli"
-	"github.com/cachevet/cachevet/internal/vet"
+	"github.com/cachevet/cachevet/internal/cli/vet"
 )
 
 func main() {

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/cachevet/cachevet/internal/testenv"
+	"github.com/cachevet/cachevet/internal/base/testenv"
 )
 
 // TestFilesAsSaved runs commands on a program, its source and a config file as

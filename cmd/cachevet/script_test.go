@@ -13,7 +13,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/cachevet/cachevet/internal/testenv"
+	"github.com/cachevet/cachevet/internal/base/testenv"
 )
 
 func TestMain(m *testing.M) {

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cachevet/cachevet/internal/base/testenv"
 	"github.com/cachevet/cachevet/internal/report"
-	"github.com/cachevet/cachevet/internal/testenv"
 )
 
 // interrupt runs cachevet in dir, where it must open the named pipe "pipe".

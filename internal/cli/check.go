@@ -8,10 +8,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cachevet/cachevet/internal/baseline"
-	"github.com/cachevet/cachevet/internal/finding"
-	"github.com/cachevet/cachevet/internal/settings"
-	"github.com/cachevet/cachevet/internal/source"
+	"github.com/cachevet/cachevet/internal/ask/baseline"
+	"github.com/cachevet/cachevet/internal/ask/finding"
+	"github.com/cachevet/cachevet/internal/base/source"
+	"github.com/cachevet/cachevet/internal/cli/settings"
 )
 
 var checkCommand = &command{

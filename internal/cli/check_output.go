@@ -10,10 +10,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cachevet/cachevet/internal/finding"
-	"github.com/cachevet/cachevet/internal/format"
-	"github.com/cachevet/cachevet/internal/outfile"
-	"github.com/cachevet/cachevet/internal/source"
+	"github.com/cachevet/cachevet/internal/ask/finding"
+	"github.com/cachevet/cachevet/internal/base/outfile"
+	"github.com/cachevet/cachevet/internal/base/source"
+	"github.com/cachevet/cachevet/internal/report/format"
 )
 
 func findingFormats() []string {

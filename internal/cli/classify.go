@@ -12,11 +12,11 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask/trace"
+	"github.com/cachevet/cachevet/internal/base/source"
+	"github.com/cachevet/cachevet/internal/base/textfile"
+	"github.com/cachevet/cachevet/internal/cli/settings"
 	"github.com/cachevet/cachevet/internal/report"
-	"github.com/cachevet/cachevet/internal/settings"
-	"github.com/cachevet/cachevet/internal/source"
-	"github.com/cachevet/cachevet/internal/textfile"
-	"github.com/cachevet/cachevet/internal/trace"
 )
 
 var classifyCommand = &command{

@@ -10,8 +10,8 @@ import (
 	"os"
 	"strings"
 
-	"github.com/cachevet/cachevet/internal/settings"
-	"github.com/cachevet/cachevet/internal/suggest"
+	"github.com/cachevet/cachevet/internal/base/suggest"
+	"github.com/cachevet/cachevet/internal/cli/settings"
 )
 
 // A command is one row of the table.

@@ -7,7 +7,7 @@ import (
 	"io"
 
 	"github.com/cachevet/cachevet/cachemodel"
-	"github.com/cachevet/cachevet/internal/display"
+	"github.com/cachevet/cachevet/internal/base/display"
 	"github.com/cachevet/cachevet/internal/report"
 )
 

@@ -4,9 +4,9 @@ import (
 	"context"
 	"flag"
 
-	"github.com/cachevet/cachevet/internal/baseline"
-	"github.com/cachevet/cachevet/internal/finding"
-	"github.com/cachevet/cachevet/internal/textfile"
+	"github.com/cachevet/cachevet/internal/ask/baseline"
+	"github.com/cachevet/cachevet/internal/ask/finding"
+	"github.com/cachevet/cachevet/internal/base/textfile"
 )
 
 var diffCommand = &command{

@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/explain"
-	"github.com/cachevet/cachevet/internal/finding"
-	"github.com/cachevet/cachevet/internal/settings"
+	"github.com/cachevet/cachevet/internal/ask/explain"
+	"github.com/cachevet/cachevet/internal/ask/finding"
+	"github.com/cachevet/cachevet/internal/cli/settings"
 )
 
 var explainCommand = &command{

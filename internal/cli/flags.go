@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/cachevet/cachevet/internal/settings"
-	"github.com/cachevet/cachevet/internal/suggest"
+	"github.com/cachevet/cachevet/internal/base/suggest"
+	"github.com/cachevet/cachevet/internal/cli/settings"
 )
 
 // flagSet returns the flags of the job's command, and its code.

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel"
-	"github.com/cachevet/cachevet/internal/settings"
-	"github.com/cachevet/cachevet/internal/suggest"
+	"github.com/cachevet/cachevet/internal/base/suggest"
+	"github.com/cachevet/cachevet/internal/cli/settings"
 )
 
 var genCommand = &command{

@@ -10,7 +10,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/exact"
 	"github.com/cachevet/cachevet/cachemodel/reduction"
-	"github.com/cachevet/cachevet/internal/display"
+	"github.com/cachevet/cachevet/internal/base/display"
 	"github.com/cachevet/cachevet/internal/report"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
 	"github.com/cachevet/cachevet/cachemodel/reduction"
-	"github.com/cachevet/cachevet/internal/display"
+	"github.com/cachevet/cachevet/internal/base/display"
 	"github.com/cachevet/cachevet/internal/report"
 	"github.com/cachevet/cachevet/irload"
 )

@@ -12,10 +12,10 @@ import (
 	"strconv"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/display"
-	"github.com/cachevet/cachevet/internal/promela"
+	"github.com/cachevet/cachevet/internal/base/display"
+	"github.com/cachevet/cachevet/internal/cli/settings"
 	"github.com/cachevet/cachevet/internal/report"
-	"github.com/cachevet/cachevet/internal/settings"
+	"github.com/cachevet/cachevet/internal/report/promela"
 	"github.com/cachevet/cachevet/irload"
 )
 

@@ -7,8 +7,8 @@ import (
 	"io"
 	"strings"
 
-	"github.com/cachevet/cachevet/internal/display"
-	"github.com/cachevet/cachevet/internal/settings"
+	"github.com/cachevet/cachevet/internal/base/display"
+	"github.com/cachevet/cachevet/internal/cli/settings"
 )
 
 var helpCommand = &command{

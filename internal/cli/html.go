@@ -7,10 +7,10 @@ import (
 	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/exact"
-	"github.com/cachevet/cachevet/internal/display"
-	"github.com/cachevet/cachevet/internal/finding"
-	"github.com/cachevet/cachevet/internal/htmlreport"
-	"github.com/cachevet/cachevet/internal/source"
+	"github.com/cachevet/cachevet/internal/ask/finding"
+	"github.com/cachevet/cachevet/internal/base/display"
+	"github.com/cachevet/cachevet/internal/base/source"
+	"github.com/cachevet/cachevet/internal/report/htmlreport"
 )
 
 // findings checks a classified program, for a command other than check.

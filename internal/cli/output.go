@@ -13,7 +13,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/cachevet/cachevet/internal/outfile"
+	"github.com/cachevet/cachevet/internal/base/outfile"
 )
 
 // errClosedPipe ends a run in silence: the reader has seen all that it wants.

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/cachevet/cachevet/internal/display"
+	"github.com/cachevet/cachevet/internal/base/display"
 )
 
 // working is the progress text when nothing more exact is known.

@@ -7,10 +7,10 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/exact"
 	"github.com/cachevet/cachevet/cachemodel/reduction"
-	"github.com/cachevet/cachevet/internal/explain"
-	"github.com/cachevet/cachevet/internal/promela"
+	"github.com/cachevet/cachevet/internal/ask/explain"
+	"github.com/cachevet/cachevet/internal/cli/settings"
 	"github.com/cachevet/cachevet/internal/report"
-	"github.com/cachevet/cachevet/internal/settings"
+	"github.com/cachevet/cachevet/internal/report/promela"
 )
 
 var queryCommand = &command{

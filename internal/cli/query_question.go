@@ -11,7 +11,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/reduction"
-	"github.com/cachevet/cachevet/internal/suggest"
+	"github.com/cachevet/cachevet/internal/base/suggest"
 )
 
 // A question holds the flags that name a block and a node.

@@ -12,8 +12,8 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
-	"github.com/cachevet/cachevet/internal/display"
-	"github.com/cachevet/cachevet/internal/trace"
+	"github.com/cachevet/cachevet/internal/ask/trace"
+	"github.com/cachevet/cachevet/internal/base/display"
 )
 
 // Schema is the version of every JSON document.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
-	"github.com/cachevet/cachevet/internal/display"
+	"github.com/cachevet/cachevet/internal/base/display"
 )
 
 // colours tells classes apart also for the colour-blind. Each box names its

@@ -8,7 +8,7 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
-	"github.com/cachevet/cachevet/internal/trace"
+	"github.com/cachevet/cachevet/internal/ask/trace"
 )
 
 // Options says how results were made.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
-	"github.com/cachevet/cachevet/internal/display"
-	"github.com/cachevet/cachevet/internal/trace"
+	"github.com/cachevet/cachevet/internal/ask/trace"
+	"github.com/cachevet/cachevet/internal/base/display"
 )
 
 // shown is how many single accesses a section of the text names.

@@ -13,8 +13,8 @@ import (
 	"golang.org/x/tools/go/ssa/ssautil"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/gobuild"
-	"github.com/cachevet/cachevet/internal/gossa"
+	"github.com/cachevet/cachevet/internal/golang/gobuild"
+	"github.com/cachevet/cachevet/internal/golang/gossa"
 	"github.com/cachevet/cachevet/irload/internal/front"
 )
 

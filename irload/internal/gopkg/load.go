@@ -13,8 +13,8 @@ import (
 	"fmt"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/gobuild"
-	"github.com/cachevet/cachevet/internal/suggest"
+	"github.com/cachevet/cachevet/internal/base/suggest"
+	"github.com/cachevet/cachevet/internal/golang/gobuild"
 	"github.com/cachevet/cachevet/irload/internal/front"
 )
 

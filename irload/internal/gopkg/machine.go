@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/display"
-	"github.com/cachevet/cachevet/internal/gobuild"
-	"github.com/cachevet/cachevet/internal/gossa"
+	"github.com/cachevet/cachevet/internal/base/display"
+	"github.com/cachevet/cachevet/internal/golang/gobuild"
+	"github.com/cachevet/cachevet/internal/golang/gossa"
 	"github.com/cachevet/cachevet/irload/internal/front"
 	"github.com/cachevet/cachevet/irload/internal/machine"
 )

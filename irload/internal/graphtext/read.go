@@ -14,9 +14,9 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/display"
-	"github.com/cachevet/cachevet/internal/suggest"
-	"github.com/cachevet/cachevet/internal/textfile"
+	"github.com/cachevet/cachevet/internal/base/display"
+	"github.com/cachevet/cachevet/internal/base/suggest"
+	"github.com/cachevet/cachevet/internal/base/textfile"
 	"github.com/cachevet/cachevet/irload/internal/front"
 )
 

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/display"
+	"github.com/cachevet/cachevet/internal/base/display"
 )
 
 // Notes are comments that carry what the format has no words for. A reader

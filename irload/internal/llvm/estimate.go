@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 	"github.com/cachevet/cachevet/irload/internal/front"
 	"github.com/cachevet/cachevet/irload/internal/llvm/codegen"
 )

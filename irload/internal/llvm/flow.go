@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 	"github.com/cachevet/cachevet/irload/internal/llvm/codegen"
 	"github.com/cachevet/cachevet/irload/internal/llvm/ir"
 )

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 	"github.com/cachevet/cachevet/irload/internal/llvm/codegen"
 	"github.com/cachevet/cachevet/irload/internal/llvm/ir"
 )

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/testenv"
+	"github.com/cachevet/cachevet/internal/base/testenv"
 	"github.com/cachevet/cachevet/irload/internal/front"
 	"github.com/cachevet/cachevet/irload/internal/llvm/ir"
 )

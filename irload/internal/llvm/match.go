@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/display"
+	"github.com/cachevet/cachevet/internal/base/display"
 	"github.com/cachevet/cachevet/irload/internal/front"
 	"github.com/cachevet/cachevet/irload/internal/llvm/codegen"
 	"github.com/cachevet/cachevet/irload/internal/llvm/ir"

@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/display"
-	"github.com/cachevet/cachevet/internal/suggest"
+	"github.com/cachevet/cachevet/internal/base/display"
+	"github.com/cachevet/cachevet/internal/base/suggest"
 	"github.com/cachevet/cachevet/irload/internal/llvm/ir"
 )
 

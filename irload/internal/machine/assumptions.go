@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/digraph"
-	"github.com/cachevet/cachevet/internal/display"
+	"github.com/cachevet/cachevet/internal/base/digraph"
+	"github.com/cachevet/cachevet/internal/base/display"
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 )
 

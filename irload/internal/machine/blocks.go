@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 	"github.com/cachevet/cachevet/irload/internal/machine/value"
 )

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
 // A goRole says what a function of Go's run time means for control flow.

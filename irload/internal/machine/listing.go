@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/display"
+	"github.com/cachevet/cachevet/internal/base/display"
 	"github.com/cachevet/cachevet/irload/internal/machine/image"
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 )

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cachevet/cachevet/internal/display"
-	"github.com/cachevet/cachevet/internal/suggest"
+	"github.com/cachevet/cachevet/internal/base/display"
+	"github.com/cachevet/cachevet/internal/base/suggest"
 )
 
 // A namedSite is the user's word on what some indirect calls reach.

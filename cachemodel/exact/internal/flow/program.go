@@ -12,7 +12,7 @@ import (
 	"sync"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
 // A Program is a program with what all its sets' graphs have in common.

@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
 // A Scope is a set of edges of one function, in which a path can stay.

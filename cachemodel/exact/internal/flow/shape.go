@@ -2,7 +2,7 @@ package flow
 
 import (
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
 // A shape is one function's reachable control flow with its dominators.

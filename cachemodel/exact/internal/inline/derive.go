@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/flow"
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
 // maxFan keeps the lists that removing a join edits short.

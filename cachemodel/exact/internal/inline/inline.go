@@ -11,7 +11,7 @@ import (
 	"slices"
 
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/flow"
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
 // A Vertex is as in package flow, but that a Call's Arg is the Entry vertex

@@ -5,7 +5,7 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/flow"
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/work"
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
 // far is the distance of what no walk can reach.

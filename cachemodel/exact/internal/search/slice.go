@@ -6,7 +6,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/flow"
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/inline"
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/symbolic"
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
 // A goal is what a search looks for.

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cachevet/cachevet/internal/testenv"
+	"github.com/cachevet/cachevet/internal/base/testenv"
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 )
 

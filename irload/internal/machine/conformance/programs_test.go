@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cachevet/cachevet/internal/testenv"
+	"github.com/cachevet/cachevet/internal/base/testenv"
 )
 
 // A build is one way to compile one of the programs in testdata.

@@ -11,8 +11,8 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
-	"github.com/cachevet/cachevet/internal/testenv"
-	"github.com/cachevet/cachevet/internal/trace"
+	"github.com/cachevet/cachevet/internal/ask/trace"
+	"github.com/cachevet/cachevet/internal/base/testenv"
 	"github.com/cachevet/cachevet/irload"
 )
 

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cachevet/cachevet/internal/testenv"
+	"github.com/cachevet/cachevet/internal/base/testenv"
 	"github.com/cachevet/cachevet/irload/internal/machine/arm"
 	"github.com/cachevet/cachevet/irload/internal/machine/arm64"
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"

@@ -17,7 +17,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/cachevet/cachevet/internal/digraph"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 	"github.com/cachevet/cachevet/irload/internal/machine/image"
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 )

@@ -21,7 +21,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cachevet/cachevet/internal/textfile"
+	"github.com/cachevet/cachevet/internal/base/textfile"
 	"github.com/cachevet/cachevet/irload/internal/llvm/codegen"
 	"github.com/cachevet/cachevet/irload/internal/llvm/ir"
 )

@@ -1,0 +1,79 @@
+package finding
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/google/pprof/profile"
+
+	"github.com/cachevet/cachevet/internal/base/textfile"
+)
+
+// maxProfile limits a profile's size in bytes, also once it is uncompressed.
+const maxProfile = 256 << 20
+
+// A Profile is a CPU profile.
+type Profile struct {
+	name    string
+	samples []*profile.Sample
+	value   int // index of the measure among a sample's values
+	total   int64
+}
+
+// readProfile reads a file in pprof's format. Its errors name the file.
+func readProfile(name string) (*Profile, error) {
+	f, err := textfile.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	data, err := textfile.ReadRaw(f, name, maxProfile)
+	if err != nil {
+		return nil, err
+	}
+	if z, err := gzip.NewReader(bytes.NewReader(data)); err == nil {
+		if data, err = textfile.ReadRaw(z, name, maxProfile); err != nil {
+			return nil, err
+		}
+	}
+	p, err := parseProfile(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	p.name = name
+	return p, nil
+}
+
+func parseProfile(data []byte) (*Profile, error) {
+	if bytes.HasPrefix(data, []byte("PERFILE2")) {
+		return nil, errors.New("this is perf's own format: convert it with pprof -proto")
+	}
+	parsed, err := profile.ParseUncompressed(data)
+	if err == nil {
+		err = parsed.CheckValid()
+	} else if !bytes.HasPrefix(data, []byte("\x1f\x8b")) {
+		parsed, err = profile.ParseData(data) // gperftools writes an older format
+	}
+	if err != nil {
+		return nil, fmt.Errorf("not a pprof profile: %w", err)
+	}
+	p := &Profile{samples: parsed.Sample, value: -1}
+	for i, t := range parsed.SampleType {
+		switch {
+		case t.Unit == "bytes" || slices.Contains([]string{"goroutine", "contentions", "threadcreate"}, t.Type):
+			return nil, fmt.Errorf("this profile measures %s, and not CPU time", t.Type)
+		case p.value < 0 || parsed.SampleType[p.value].Type != parsed.DefaultSampleType:
+			p.value = i
+		}
+	}
+	for _, s := range p.samples {
+		p.total += max(s.Value[p.value], 0)
+	}
+	if p.total <= 0 {
+		return nil, errors.New("the profile has no samples")
+	}
+	return p, nil
+}

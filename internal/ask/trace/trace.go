@@ -1,0 +1,152 @@
+// Package trace replays a recorded run through a cache, and holds it against
+// the classes of the program that ran.
+//
+// The run is matched with a path of the program's graph, address by address,
+// while [cachemodel.State] says what each access does. A class covers every
+// path, so a hit or a miss on a matched path that the class rules out is a
+// contradiction, even if the run could have been matched in another way. So
+// is a step for which the graph has no edge.
+//
+// Nothing is checked before an entry starts, or while unknown code runs. Those
+// addresses only pass through the cache, which leaves it in a legal state.
+// Matching goes on where the graph lets unknown code end. As such code may
+// switch stacks, a return that follows it is wrong only if it fits no call of
+// the function at all.
+package trace
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/base/textfile"
+)
+
+// maxThreads bounds the threads of one trace. Each has a cache of its own.
+const maxThreads = 4096
+
+// Options adjusts a replay. The zero value is ready to use.
+type Options struct {
+	// Bias is what the loader added to the program's addresses. If it is nil,
+	// the multiple of 4096 that fits the run is found.
+	Bias *uint64
+}
+
+// Check reports why no run can be held against p, if none can.
+func Check(p *cfg.Program) error {
+	if p.Layout == cfg.Estimate {
+		return errors.New("a trace needs real addresses, and these are estimated: analyse the binary that ran")
+	}
+	for _, f := range p.Funcs {
+		for i := range f.Edges {
+			if e := &f.Edges[i]; e.Kind == cfg.Fetch && e.Name != "" {
+				return fmt.Errorf("a trace needs real addresses, and block %s of %s has only a name", e.Name, f.Name)
+			}
+		}
+	}
+	return nil
+}
+
+// ReplayFile is [Replay] on a file, or on standard input for "-".
+func ReplayFile(ctx context.Context, path string, res *exact.Result, opt Options) (*Report, error) {
+	if path == "-" {
+		return Replay(ctx, "standard input", os.Stdin, res, opt)
+	}
+	f, err := textfile.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	return Replay(ctx, path, f, res, opt)
+}
+
+// Replay reads a run from r, once and in order, and holds it against res.
+// Errors begin with name. A contradiction is no error: see [Report.Failed].
+func Replay(ctx context.Context, name string, r io.Reader, res *exact.Result, opt Options) (*Report, error) {
+	if err := Check(res.Program); err != nil {
+		return nil, err
+	}
+	p := newReplay(res)
+	sink := p.take
+	finder := newBiasFinder(p)
+	if opt.Bias != nil {
+		p.bias = *opt.Bias
+	} else {
+		sink = finder.take
+	}
+	if err := read(ctx, name, r, sink); err != nil {
+		return nil, err
+	}
+	if opt.Bias == nil {
+		if err := finder.finish(); err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
+		}
+	}
+	for _, t := range p.threads {
+		if t != nil {
+			t.finish()
+		}
+	}
+	if p.report.Runs == 0 {
+		return nil, fmt.Errorf("%s: with a load bias of %#x, %w", name, p.bias, p.noEntry())
+	}
+	return p.summarize(), nil
+}
+
+// A replay is the state that the threads of one trace share.
+type replay struct {
+	res     *exact.Result
+	graph   *graph
+	bias    uint64
+	threads []*thread
+	report  *Report
+	found   map[contradictionKey]int // index into report.Contradictions
+	// lastMiss holds, for an access that can miss only once, the path on which
+	// it did.
+	lastMiss map[int]int
+	paths    int
+}
+
+func newReplay(res *exact.Result) *replay {
+	return &replay{
+		res:      res,
+		graph:    newGraph(res),
+		report:   &Report{Counts: make([]Count, len(res.Accesses)), Contradictions: []Contradiction{}},
+		found:    map[contradictionKey]int{},
+		lastMiss: map[int]int{},
+	}
+}
+
+func (p *replay) take(e event) error {
+	if e.kind == signal {
+		// The log does not say which thread takes it.
+		for _, t := range p.threads {
+			if t != nil {
+				t.interrupt()
+			}
+		}
+		return nil
+	}
+	for len(p.threads) <= e.thread {
+		p.threads = append(p.threads, nil)
+	}
+	if p.threads[e.thread] == nil {
+		p.threads[e.thread] = &thread{replay: p}
+		p.report.Threads++
+	}
+	p.report.Addresses++
+	p.threads[e.thread].step(e.addr-p.bias, e.line, e.kind == instruction)
+	return nil
+}
+
+func (p *replay) noEntry() error {
+	prog := p.res.Program
+	if len(prog.Entries) == 1 {
+		return fmt.Errorf("the run never reaches %s: is it a run of this program?", prog.Funcs[prog.Entries[0]].Name)
+	}
+	return fmt.Errorf("the run reaches none of the %d entries: is it a run of this program?", len(prog.Entries))
+}

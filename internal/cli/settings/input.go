@@ -1,0 +1,78 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+
+	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/internal/base/suggest"
+)
+
+// The options that choose a program to run, or its arguments, are flagOnly:
+// analysing a checkout must not run what a file in it names.
+var inputOptions = []option{
+	{"entry", InputGroup, single,
+		"start at the functions that match this `regexp` (default: main, else all that are visible)", setEntry},
+	{"layout", InputGroup, single,
+		"`source` of addresses for IR and Go: machine, estimate or auto (default auto)", setLayout},
+	{"binary", InputGroup, filePath, "take addresses from this ELF `file`, your own build of the input",
+		func(s *Settings, v string) error { s.Load.Binary = v; return nil }},
+	{"base", InputGroup, single, "place relocatable or position-independent code at this `address`", setBase},
+	{"llc", InputGroup, flagOnly, "compile IR with this `program` (default: an llc that reads the input)",
+		func(s *Settings, v string) error { s.Load.LLC = v; return nil }},
+	{"llc-args", InputGroup, repeated | flagOnly, "pass these `options` to llc, as \"-O1 -mcpu=e500\"; may be repeated",
+		func(s *Settings, v string) error {
+			s.Load.LLCArgs = append(s.Load.LLCArgs, strings.Fields(v)...)
+			return nil
+		}},
+	{"targets", InputGroup, repeated,
+		"in `site=f,g`, the indirect calls at SITE (an address, FILE:LINE or a function) reach only F and G; may be repeated", setTargets},
+	{"no-go-assumptions", InputGroup, boolean, "keep Go's stack growth, write barriers and panics in the graph",
+		func(s *Settings, v string) error { return parseBool(&s.Load.NoGoAssumptions, v) }},
+	{"source-root", SourceGroup, repeated | filePath, "look for source files under this `dir`; OLD=NEW replaces a prefix; may be repeated",
+		func(s *Settings, v string) error { s.SourceRoots = append(s.SourceRoots, v); return nil }},
+}
+
+func setEntry(s *Settings, expr string) (err error) {
+	if s.Load.Entry = nil; expr != "" {
+		s.Load.Entry, err = regexp.Compile(expr)
+	}
+	return err
+}
+
+func setLayout(s *Settings, name string) error {
+	switch suggest.Fold(name) {
+	case "auto":
+		s.Load.Layout = ""
+	case "machine":
+		s.Load.Layout = cfg.Machine
+	case "estimate", "estimated":
+		s.Load.Layout = cfg.Estimate
+	default:
+		return fmt.Errorf("unknown layout %q%s: want machine, estimate or auto",
+			name, suggest.Hint(name, []string{"machine", "estimate", "auto"}))
+	}
+	return nil
+}
+
+func setBase(s *Settings, text string) (err error) {
+	s.Load.Base, err = ParseAddress(text)
+	return err
+}
+
+func setTargets(s *Settings, text string) error {
+	site, list, _ := strings.Cut(text, "=")
+	site = strings.TrimSpace(site)
+	if s.Load.Targets == nil {
+		s.Load.Targets = map[string][]string{}
+	}
+	for name := range strings.SplitSeq(list, ",") {
+		if name = strings.TrimSpace(name); site == "" || name == "" {
+			return errors.New("want SITE=FUNCTION,FUNCTION..., where SITE is an address, FILE:LINE or a function")
+		}
+		s.Load.Targets[site] = append(s.Load.Targets[site], name)
+	}
+	return nil
+}

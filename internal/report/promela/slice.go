@@ -1,0 +1,232 @@
+package promela
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/cachevet/cachevet/cachemodel"
+	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/base/digraph"
+)
+
+// maxJumps bounds the size of a model. A set whose steps can each follow most
+// of the others has quadratically many.
+const maxJumps = 1 << 24
+
+// firstBlock is the number of a model's first block, after EMPTY and FOREIGN.
+const firstBlock = 2
+
+// A slice is the part of a program that bears on one set: the edges that fetch
+// from it, unknown code, the query, and the calls that lead to any of those.
+// Under pseudo-RR, that is the fetches of every set.
+type slice struct {
+	prog  *cfg.Program
+	cache cachemodel.Config
+	set   int
+	query *exact.Query // may be nil
+
+	accesses []cfg.Access
+	fetches  map[cfg.EdgeRef][]int // indices into accesses
+	blocks   map[cachemodel.Block]int
+	sets     map[int]*modelSet
+
+	out     []digraph.Graph // by function, from a node to its edges
+	matters []bool          // by function
+	returns []bool
+	calls   map[cfg.EdgeRef]int // numbered from 1
+	callers [][]cfg.EdgeRef     // by callee
+	follows map[point][]string
+}
+
+// A modelSet is a set that the model has lines for.
+type modelSet struct {
+	first  int // index of its first line
+	blocks []cachemodel.Block
+}
+
+type point struct {
+	fn   cfg.FuncID
+	node cfg.Node
+}
+
+func newSlice(p *cfg.Program, c cachemodel.Config, set int, q *exact.Query) (*slice, error) {
+	accesses, err := p.Accesses(c)
+	if err != nil {
+		return nil, err
+	}
+	if set < 0 || set >= c.Sets {
+		return nil, fmt.Errorf("there is no set %d: the cache's sets are 0 to %d", set, c.Sets-1)
+	}
+	s := &slice{
+		prog: p, cache: c, set: set, query: q, accesses: accesses,
+		fetches: map[cfg.EdgeRef][]int{}, blocks: map[cachemodel.Block]int{}, sets: map[int]*modelSet{},
+		calls: map[cfg.EdgeRef]int{}, callers: make([][]cfg.EdgeRef, len(p.Funcs)), follows: map[point][]string{},
+	}
+	for i, a := range accesses {
+		if a.Block.Set == set || c.Policy == cachemodel.PseudoRR {
+			s.fetches[a.EdgeRef] = append(s.fetches[a.EdgeRef], i)
+			s.number(a.Block)
+		}
+	}
+	if q != nil {
+		s.number(q.Block)
+	}
+	if s.sets[set] == nil {
+		return nil, fmt.Errorf("the program fetches nothing from set %d", set)
+	}
+	s.findFuncs()
+	s.findReturns()
+	return s, s.findSteps()
+}
+
+func (s *slice) number(b cachemodel.Block) {
+	if s.sets[b.Set] == nil {
+		s.sets[b.Set] = &modelSet{first: len(s.sets) * s.cache.Ways}
+	}
+	if s.blocks[b] == 0 {
+		s.blocks[b] = firstBlock + len(s.blocks)
+		s.sets[b.Set].blocks = append(s.sets[b.Set].blocks, b)
+	}
+}
+
+func (s *slice) callGraph() digraph.Graph {
+	var arcs []digraph.Arc
+	for id, f := range s.prog.Funcs {
+		for _, e := range f.Edges {
+			if e.Kind == cfg.Call && (s.matters == nil || s.matters[e.Callee]) {
+				arcs = append(arcs, digraph.Arc{From: int32(id), To: int32(e.Callee)})
+			}
+		}
+	}
+	return digraph.New(len(s.prog.Funcs), arcs)
+}
+
+// findFuncs fills in out and matters.
+func (s *slice) findFuncs() {
+	var direct []int32
+	for id, f := range s.prog.Funcs {
+		var arcs []digraph.Arc
+		matters := s.query != nil && s.query.Func == cfg.FuncID(id)
+		for i, e := range f.Edges {
+			arcs = append(arcs, digraph.Arc{From: int32(e.From), To: int32(i)})
+			matters = matters || e.Kind == cfg.Unknown || s.fetches[cfg.EdgeRef{Func: cfg.FuncID(id), Edge: int32(i)}] != nil
+		}
+		if s.out = append(s.out, digraph.New(f.Nodes, arcs)); matters {
+			direct = append(direct, int32(id))
+		}
+	}
+	s.matters = s.callGraph().Reverse().Reach(direct...)
+}
+
+// findReturns finds the functions that have a path to an exit, among those
+// that do not matter. Spin finds that out for the others.
+func (s *slice) findReturns() {
+	s.returns = make([]bool, len(s.prog.Funcs))
+	for changed := true; changed; {
+		changed = false
+		for id, f := range slices.Backward(s.prog.Funcs) {
+			if !s.matters[id] && !s.returns[id] {
+				_, s.returns[id] = s.walk(cfg.FuncID(id), f.Start)
+				changed = changed || s.returns[id]
+			}
+		}
+	}
+}
+
+// findSteps numbers the calls, and finds what can follow each step.
+func (s *slice) findSteps() error {
+	var points []point
+	for id, f := range s.prog.Funcs {
+		points = append(points, point{cfg.FuncID(id), f.Start})
+		for i, e := range f.Edges {
+			ref := cfg.EdgeRef{Func: cfg.FuncID(id), Edge: int32(i)}
+			if !s.isStep(ref) {
+				continue
+			}
+			if points = append(points, point{ref.Func, e.To}); e.Kind == cfg.Call {
+				s.calls[ref] = len(s.calls) + 1
+				s.callers[e.Callee] = append(s.callers[e.Callee], ref)
+			}
+		}
+	}
+	jumps := 0
+	for _, at := range points {
+		labels, exits := s.walk(at.fn, at.node)
+		if exits && len(s.callers[at.fn]) > 0 {
+			labels = append(labels, returnLabel(at.fn))
+		}
+		s.follows[at] = labels
+		if jumps += len(labels); jumps > maxJumps {
+			return fmt.Errorf("the model of set %d would have more than %d jumps, which is the limit", s.set, maxJumps)
+		}
+	}
+	return nil
+}
+
+// isStep reports whether the model has a statement for an edge.
+func (s *slice) isStep(ref cfg.EdgeRef) bool {
+	e := s.prog.Edge(ref)
+	return e.Kind == cfg.Unknown || e.Kind == cfg.Call && s.matters[e.Callee] || s.fetches[ref] != nil
+}
+
+// next returns the labels of what can come first from a function's start, or
+// from the end of a step.
+func (s *slice) next(fn cfg.FuncID, node cfg.Node) []string { return s.follows[point{fn, node}] }
+
+// walk follows the edges that are no steps. It returns the labels of the steps
+// that it meets, and whether it met an exit.
+func (s *slice) walk(fn cfg.FuncID, from cfg.Node) (labels []string, exits bool) {
+	f := s.prog.Funcs[fn]
+	nodes, seen := []cfg.Node{from}, map[cfg.Node]bool{from: true}
+	for i := 0; i < len(nodes); i++ {
+		if s.query != nil && s.query.Func == fn && s.query.Node == nodes[i] {
+			labels = append(labels, queryLabel)
+		}
+		for _, edge := range s.out[fn].Out(int32(nodes[i])) {
+			switch e, ref := &f.Edges[edge], (cfg.EdgeRef{Func: fn, Edge: edge}); {
+			case s.isStep(ref):
+				labels = append(labels, stepLabel(ref))
+			case !seen[e.To] && (e.Kind != cfg.Call || s.returns[e.Callee]):
+				nodes, seen[e.To] = append(nodes, e.To), true
+			}
+		}
+	}
+	return labels, slices.ContainsFunc(f.Exits, func(n cfg.Node) bool { return seen[n] })
+}
+
+// recursionDepth is how many more calls than its longest chain of distinct
+// functions a recursive program may have open.
+const recursionDepth = 8
+
+// depth returns a bound on the open calls, and whether recursion can pass it.
+func (s *slice) depth() (depth int, recursive bool) {
+	g := s.callGraph()
+	component, count := g.Components()
+	members := make([][]int32, count)
+	for id, c := range component {
+		members[c] = append(members[c], int32(id))
+	}
+	chain := make([]int, count) // the most functions on a path from a component
+	for c, funcs := range members {
+		longest := 0
+		for _, id := range funcs {
+			for _, callee := range g.Out(id) {
+				recursive = recursive || int(component[callee]) == c
+				longest = max(longest, chain[component[callee]])
+			}
+		}
+		chain[c] = longest + len(funcs)
+		depth = max(depth, chain[c]-1)
+	}
+	if recursive {
+		depth += recursionDepth
+	}
+	return max(depth, 1), recursive
+}
+
+const queryLabel = "query"
+
+func stepLabel(ref cfg.EdgeRef) string { return fmt.Sprintf("f%d_%d", ref.Func, ref.Edge) }
+
+func returnLabel(fn cfg.FuncID) string { return fmt.Sprintf("f%d_return", fn) }
