@@ -1,0 +1,90 @@
+package program
+
+import (
+	"slices"
+
+	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/internal/base/digraph"
+)
+
+// WithoutUnknown returns the program in which unknown code does nothing, which
+// is p itself if p has none. The two have the same functions, edges and
+// accesses. Unknown code is free to leave the cache as it is, so whatever can
+// happen in the result can happen in p.
+//
+// Unknown code does not call back either. The functions that it could call
+// become entries, so that their own loops are still looked at.
+func (p *Program) WithoutUnknown() *Program { return p.withoutUnknown() }
+
+func (p *Program) dropUnknown() *Program {
+	g := *p.CFG
+	g.Funcs, g.Entries = slices.Clone(g.Funcs), slices.Clone(g.Entries)
+	for id, f := range p.CFG.Funcs {
+		if !slices.ContainsFunc(f.Edges, isUnknown) {
+			continue
+		}
+		known := *f
+		known.Edges = slices.Clone(f.Edges)
+		g.Funcs[id] = &known
+		for _, i := range callbacks(f) {
+			known.Edges[i].Kind = cfg.Skip
+			if p.Reached(cfg.FuncID(id)) {
+				g.Entries = append(g.Entries, f.Edges[i].Callee)
+			}
+		}
+		for i, e := range f.Edges {
+			if isUnknown(e) {
+				known.Edges[i].Kind = cfg.Skip
+			}
+		}
+	}
+	if slices.Equal(g.Funcs, p.CFG.Funcs) {
+		return p
+	}
+	slices.Sort(g.Entries)
+	g.Entries = slices.Compact(g.Entries)
+	return New(&g)
+}
+
+func isUnknown(e cfg.Edge) bool { return e.Kind == cfg.Unknown }
+
+// callbacks returns the edges of f by which unknown code calls the program.
+// Front ends write these as calls in a synthetic function, in a loop that also
+// runs unknown code.
+func callbacks(f *cfg.Func) []int32 {
+	if !f.Synthetic || !slices.ContainsFunc(f.Edges, isUnknown) {
+		return nil
+	}
+	var calls []int32
+	for _, l := range f.Loops() {
+		if l.Parent >= 0 || !slices.ContainsFunc(l.Edges, func(i int32) bool { return isUnknown(f.Edges[i]) }) {
+			continue
+		}
+		for _, i := range l.Edges {
+			if f.Edges[i].Kind == cfg.Call {
+				calls = append(calls, i)
+			}
+		}
+	}
+	return calls
+}
+
+// IsCallback reports whether unknown code may call a function, directly or
+// through synthetic functions.
+func (p *Program) IsCallback(id cfg.FuncID) bool { return p.calledBack()[id] }
+
+func (p *Program) findCalledBack() []bool {
+	var roots []int32
+	var arcs []digraph.Arc
+	for id, f := range p.CFG.Funcs {
+		for _, i := range callbacks(f) {
+			roots = append(roots, int32(f.Edges[i].Callee))
+		}
+		for _, e := range f.Edges {
+			if f.Synthetic && e.Kind == cfg.Call {
+				arcs = append(arcs, digraph.Arc{From: int32(id), To: int32(e.Callee)})
+			}
+		}
+	}
+	return digraph.New(len(p.funcs), arcs).Reach(roots...)
+}
