@@ -24,7 +24,15 @@ type Program struct {
 	// Assumptions says, a sentence each, what must hold for the graph to be
 	// true of the code.
 	Assumptions []string
+	// Code lists the memory that holds the program's own code, whether or not an
+	// edge fetches it, in ascending order and without overlaps. Unknown code lies
+	// elsewhere. No class depends on it, and it is nil where a front end has none
+	// to give: it lets a recorded run show that the graph has left code out.
+	Code []Range
 }
+
+// A Range is the Size bytes from Addr.
+type Range struct{ Addr, Size uint64 }
 
 // A Layout says where a program's addresses come from.
 type Layout string

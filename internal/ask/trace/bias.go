@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/internal/base/display"
 )
 
 const (
@@ -16,9 +17,9 @@ const (
 	maxHeld       = 1 << 28 // bytes of events held back while the bias is unknown
 	maxJumps      = 1 << 20 // distinct jumps remembered
 	maxCandidates = 512     // biases tried
-	firstVote     = 1 << 16 // events before the first vote; doubled for each next
 	longest       = 15      // bytes in any instruction
-	convincing    = 32      // jumps that settle a vote before the trace ends
+	convincing    = 32      // fitting jumps that outweigh a run at the file's own addresses
+	enoughNames   = 3       // functions, other than entries, whose symbols settle the bias
 )
 
 var errBiasHint = errors.New("give the load bias with -trace-bias")
@@ -26,53 +27,58 @@ var errBiasHint = errors.New("give the load bias with -trace-bias")
 // A biasFinder holds events back until it knows where the program was loaded,
 // so that a trace is read only once and can be a pipe.
 //
-// A symbol in qemu's log settles the matter. Without one, each bias that would
-// start an entry is scored by how the run's jumps fit the graph.
+// The symbols in qemu's log settle the matter: a function lies at the same place
+// in its page wherever it is loaded. A log without them is read to its end, and
+// each bias that would start an entry is then scored by how the run's jumps fit
+// the graph. To score any sooner is unsafe, as the start of a log is all the
+// dynamic linker's, and a part of that can resemble a small program.
 type biasFinder struct {
 	*replay
-	done    bool
-	symbols map[string][]uint64 // the first addresses of the entries
+	done bool
 
-	held     []byte // differences between events, as varints
-	last     event
-	count    int
-	nextVote int
-	prev     map[int]uint64 // by thread
-	jumps    map[jump]bool
+	functions map[string][]*function // by name
+	seen      map[*function]bool     // the functions that the log has named at their starts
+	named     map[uint64]int         // by bias, how many of them lie there
+	// misplaced is set if the log has named an entry, but not at its start.
+	misplaced error
+
+	held  []byte // the events so far, as varints; see hold
+	last  event
+	prev  map[int]uint64 // the last address of each thread
+	jumps map[jump]bool
 }
 
+// A jump is a step from one address to another.
 type jump struct{ from, to uint64 }
 
 func newBiasFinder(p *replay) *biasFinder {
-	f := &biasFinder{replay: p, symbols: map[string][]uint64{}, nextVote: firstVote, prev: map[int]uint64{}, jumps: map[jump]bool{}}
-	for _, addr := range slices.Sorted(maps.Keys(p.graph.entries)) {
-		for _, id := range p.graph.entries[addr] {
-			name := p.graph.funcs[id].Name
-			f.symbols[name] = append(f.symbols[name], addr)
+	f := &biasFinder{
+		replay:    p,
+		functions: map[string][]*function{},
+		seen:      map[*function]bool{},
+		named:     map[uint64]int{},
+		prev:      map[int]uint64{},
+		jumps:     map[jump]bool{},
+	}
+	for _, fn := range p.graph.funcs {
+		if fn.Name != "" {
+			f.functions[fn.Name] = append(f.functions[fn.Name], fn)
 		}
 	}
 	return f
 }
 
+// take holds an event back, or passes it on once the bias is known.
 func (f *biasFinder) take(e event) error {
 	if f.done {
 		return f.replay.take(e)
 	}
 	f.hold(e)
-	for _, addr := range f.symbols[string(e.symbol)] {
-		if (e.addr-addr)%page == 0 {
-			return f.release(e.addr - addr)
-		}
+	if bias, ok := f.bySymbol(e); ok {
+		return f.release(bias)
 	}
-	if f.res.Program.Layout == cfg.Given && e.kind != signal && f.graph.entries[e.addr] != nil {
+	if f.res.Program.Layout == cfg.Given && e.kind.hasAddress() && f.graph.entries[e.addr] != nil {
 		return f.release(0)
-	}
-	if f.count == f.nextVote {
-		f.nextVote *= 2
-		if ranked := f.vote(); len(ranked) > 0 && ranked[0].good >= convincing &&
-			(len(ranked) == 1 || ranked[0].good > 2*ranked[1].good) {
-			return f.release(ranked[0].bias)
-		}
 	}
 	if len(f.held) >= maxHeld {
 		return f.finish()
@@ -80,10 +86,39 @@ func (f *biasFinder) take(e event) error {
 	return nil
 }
 
-// finish settles on the best bias.
+// bySymbol returns the bias, if the symbol of e settles it. That of an entry
+// does so alone. Another may by chance be a namesake in the dynamic linker.
+func (f *biasFinder) bySymbol(e event) (bias uint64, ok bool) {
+	for _, fn := range f.functions[string(e.symbol)] {
+		for start := range f.graph.fan(fn.start()).fetches {
+			bias := e.addr - start
+			switch {
+			case bias%page != 0:
+				if fn.entry && f.misplaced == nil {
+					f.misplaced = fmt.Errorf("the run has %s at %#x, and the program has it at %#x: "+
+						"is it a run of this very build? If so, %w", display.Name(fn.Name), e.addr, start, errBiasHint)
+				}
+			case fn.entry:
+				return bias, true
+			case !f.seen[fn]:
+				f.seen[fn] = true
+				f.named[bias]++
+				if f.named[bias] == enoughNames {
+					return bias, true
+				}
+			}
+		}
+	}
+	return 0, false
+}
+
+// finish settles on the bias that fits best, if no symbol has settled it.
 func (f *biasFinder) finish() error {
 	if f.done {
 		return nil
+	}
+	if f.misplaced != nil {
+		return f.misplaced
 	}
 	ranked := f.vote()
 	inPlace := slices.Contains(f.candidates(), 0)
@@ -98,10 +133,13 @@ func (f *biasFinder) finish() error {
 	return f.release(ranked[0].bias)
 }
 
+// hold stores an event for later. Most events differ from the one before only in
+// their address, and take one even varint: twice that difference. Any other
+// takes the varint 1 and then its four fields.
 func (f *biasFinder) hold(e event) {
-	// Most events differ from the one before only in their address.
 	head := (e.addr - f.last.addr) << 1
-	if e.kind == f.last.kind && e.thread == f.last.thread && e.line == f.last.line+1 && int64(head)>>1 == int64(e.addr-f.last.addr) {
+	fits := int64(head)>>1 == int64(e.addr-f.last.addr)
+	if fits && e.kind == f.last.kind && e.thread == f.last.thread && e.line == f.last.line+1 {
 		f.held = binary.AppendVarint(f.held, int64(head))
 	} else {
 		for _, v := range []int64{1, int64(e.kind), int64(e.thread), e.line, int64(e.addr)} {
@@ -109,8 +147,7 @@ func (f *biasFinder) hold(e event) {
 		}
 	}
 	f.last = e
-	f.count++
-	if e.kind == signal {
+	if !e.kind.hasAddress() {
 		return
 	}
 	from, seen := f.prev[e.thread]
@@ -120,6 +157,7 @@ func (f *biasFinder) hold(e event) {
 	f.prev[e.thread] = e.addr
 }
 
+// release fixes the bias, and replays the events that were held back.
 func (f *biasFinder) release(bias uint64) error {
 	f.bias, f.done = bias, true
 	next := func() int64 {
@@ -156,7 +194,9 @@ func (f *biasFinder) candidates() []uint64 {
 			}
 		}
 	}
-	biases := slices.SortedFunc(maps.Keys(votes), func(a, b uint64) int { return cmp.Or(votes[b]-votes[a], cmp.Compare(a, b)) })
+	biases := slices.SortedFunc(maps.Keys(votes), func(a, b uint64) int {
+		return cmp.Or(votes[b]-votes[a], cmp.Compare(a, b))
+	})
 	return biases[:min(len(biases), maxCandidates)]
 }
 

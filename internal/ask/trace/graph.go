@@ -6,32 +6,34 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/program"
 )
 
 // A graph indexes a program by what a run can fetch next.
 type graph struct {
-	prog   *cfg.Program
+	prog   *program.Program
 	funcs  []*function
 	blocks []*block            // by address
 	starts map[uint64][]*block // by their first address
-	// entries and resumes hold, by address, the blocks with which a run can
-	// start, and those that can come right after unknown code.
+	// furthest holds, for each block, the last byte that it or an earlier block
+	// fetches. It tells how far back to look for the blocks that hold an address.
+	furthest []uint64
+	// entries holds, by address, the entries whose runs can start there.
 	entries map[uint64][]cfg.FuncID
-	resumes map[uint64][]*block
+	// resumes holds, by address, the blocks that can come right after unknown
+	// code. landings marks those of them that an exception or a longjmp leads to.
+	resumes  map[uint64][]*block
+	landings map[uint64]bool
 }
 
+// A function is a [cfg.Func] with the indexes that matching needs.
 type function struct {
 	*cfg.Func
 	id      cfg.FuncID
-	out     [][]int32 // edges, by node
-	exit    []bool
 	blocks  []*block // by edge
 	fans    []*fan   // by node, made on demand
-	callers []point  // where its reachable calls return to
 	entry   bool
 	listing []cfg.Instr
-	// unchecked reports that it is in [Report.Unchecked].
-	unchecked bool
 }
 
 // A point is a node of a function.
@@ -45,7 +47,8 @@ type block struct {
 	next        point
 	addr, last  uint64 // its first and last bytes
 	first, end  int    // its accesses
-	instrs      []uint64
+	unreachable bool
+	instrs      []uint64 // the addresses of its instructions, once knowsInstrs is set
 	knowsInstrs bool
 }
 
@@ -55,41 +58,36 @@ type fan struct {
 	calls    []call
 	unknowns []point // where each goes on
 	exit     bool
-	// byAddr and rest divide calls, once indexed, into those whose callees
-	// start with a fetch and the others. An indirect call has thousands.
+	// An indirect call can have thousands of callees, too many to try at each
+	// step. Once indexed is set, byAddr holds the calls whose callees start with
+	// a fetch, by the address of that, and rest holds the others.
 	byAddr  map[uint64][]call
 	rest    []call
 	indexed bool
 }
 
+// A call goes to the start of its callee, which returns to back.
 type call struct{ start, back point }
 
 func newGraph(res *exact.Result) *graph {
 	g := &graph{
-		prog:    res.Program,
-		starts:  map[uint64][]*block{},
-		entries: map[uint64][]cfg.FuncID{},
-		resumes: map[uint64][]*block{},
+		prog:     program.New(res.Program),
+		starts:   map[uint64][]*block{},
+		entries:  map[uint64][]cfg.FuncID{},
+		resumes:  map[uint64][]*block{},
+		landings: map[uint64]bool{},
 	}
-	for id, f := range g.prog.Funcs {
-		fn := &function{
-			Func: f, id: cfg.FuncID(id),
-			out: make([][]int32, f.Nodes), exit: make([]bool, f.Nodes),
-			blocks: make([]*block, len(f.Edges)), fans: make([]*fan, f.Nodes),
-		}
-		for i := range f.Edges {
-			fn.out[f.Edges[i].From] = append(fn.out[f.Edges[i].From], int32(i))
-		}
-		for _, n := range f.Exits {
-			fn.exit[n] = true
-		}
-		g.funcs = append(g.funcs, fn)
+	for id, f := range res.Program.Funcs {
+		g.funcs = append(g.funcs, &function{
+			Func: f, id: cfg.FuncID(id), blocks: make([]*block, len(f.Edges)), fans: make([]*fan, f.Nodes),
+		})
 	}
 	for i, a := range res.Accesses {
 		fn := g.funcs[a.Func]
 		if fn.blocks[a.Edge] == nil {
 			e := &fn.Edges[a.Edge]
 			b := &block{next: point{fn, e.To}, addr: e.Addr, last: e.Addr + uint64(e.Size-1), first: i}
+			b.unreachable = a.Class == exact.Unreachable
 			fn.blocks[a.Edge] = b
 			g.blocks = append(g.blocks, b)
 			g.starts[b.addr] = append(g.starts[b.addr], b)
@@ -97,11 +95,19 @@ func newGraph(res *exact.Result) *graph {
 		fn.blocks[a.Edge].end = i + 1
 	}
 	slices.SortStableFunc(g.blocks, func(a, b *block) int { return cmp.Compare(a.addr, b.addr) })
-	for _, id := range g.prog.Entries {
+	furthest := uint64(0)
+	for _, b := range g.blocks {
+		furthest = max(furthest, b.last)
+		g.furthest = append(g.furthest, furthest)
+	}
+	for _, fn := range g.funcs {
+		g.indexLandings(fn)
+	}
+	for _, id := range res.Program.Entries {
 		g.funcs[id].entry = true
 		g.indexEntry(id)
 	}
-	g.explore()
+	g.indexResumes()
 	return g
 }
 
@@ -132,63 +138,44 @@ func (g *graph) indexEntry(id cfg.FuncID) {
 	}
 }
 
-// explore finds the calls that can be reached, and the blocks that can be
-// reached right after unknown code.
-func (g *graph) explore() {
-	const reached, afterUnknown = 1, 2
-	type item struct {
-		point
-		how uint8
-	}
-	seen := make([][]uint8, len(g.funcs))
-	returns := make([]uint8, len(g.funcs))
-	var work []item
-	visit := func(p point, how uint8) {
-		if seen[p.fn.id] == nil {
-			seen[p.fn.id] = make([]uint8, p.fn.Nodes)
-		}
-		if how &^= seen[p.fn.id][p.node]; how != 0 {
-			seen[p.fn.id][p.node] |= how
-			work = append(work, item{p, how})
-		}
-	}
-	for _, id := range g.prog.Entries {
-		visit(g.funcs[id].start(), reached)
-	}
-	for len(work) > 0 {
-		it := work[len(work)-1]
-		work = work[:len(work)-1]
-		fn := it.fn
-		if fn.exit[it.node] && it.how&^returns[fn.id] != 0 {
-			returns[fn.id] |= it.how
-			for _, back := range fn.callers {
-				visit(back, returns[fn.id])
+// after returns the point at which an edge ends.
+func (g *graph) after(ref cfg.EdgeRef) point {
+	return point{g.funcs[ref.Func], g.prog.CFG.Edge(ref).To}
+}
+
+// indexResumes records the blocks that can come right after unknown code, in the
+// same function or after it returns.
+func (g *graph) indexResumes() {
+	var work []point
+	seen := map[point]bool{}
+	visit := func(refs []cfg.EdgeRef) {
+		for _, ref := range refs {
+			if p := g.after(ref); !seen[p] {
+				seen[p] = true
+				work = append(work, p)
 			}
 		}
-		for _, i := range fn.out[it.node] {
-			e := &fn.Edges[i]
-			to := point{fn, e.To}
-			switch e.Kind {
-			case cfg.Skip:
-				visit(to, it.how)
-			case cfg.Unknown:
-				visit(to, reached|afterUnknown)
-			case cfg.Fetch:
-				visit(to, reached)
-				if it.how&afterUnknown != 0 {
-					g.resumes[e.Addr] = append(g.resumes[e.Addr], fn.blocks[i])
-				}
-			case cfg.Call:
-				if callee := g.funcs[e.Callee]; it.how&reached != 0 {
-					callee.callers = append(callee.callers, to)
-					visit(callee.start(), reached)
-					visit(to, returns[e.Callee])
+	}
+	visit(g.prog.Unknown())
+	listed, returned := map[*block]bool{}, map[*function]bool{}
+	for ; len(work) > 0; work = work[1:] {
+		fn, next := work[0].fn, g.fan(work[0])
+		if next.exit && !returned[fn] {
+			returned[fn] = true
+			visit(g.prog.Callers(fn.id))
+		}
+		for addr, blocks := range next.fetches {
+			for _, b := range blocks {
+				if !listed[b] {
+					listed[b] = true
+					g.resumes[addr] = append(g.resumes[addr], b)
 				}
 			}
 		}
 	}
 }
 
+// fan returns what can follow p.
 func (g *graph) fan(p point) *fan {
 	fn := p.fn
 	if f := fn.fans[p.node]; f != nil {
@@ -198,8 +185,8 @@ func (g *graph) fan(p point) *fan {
 	fn.fans[p.node] = f
 	seen := map[cfg.Node]bool{p.node: true}
 	for work := []cfg.Node{p.node}; len(work) > 0; work = work[1:] {
-		f.exit = f.exit || fn.exit[work[0]]
-		for _, i := range fn.out[work[0]] {
+		f.exit = f.exit || g.prog.IsExit(fn.id, work[0])
+		for _, i := range g.prog.Out(fn.id, work[0]) {
 			switch e := &fn.Edges[i]; e.Kind {
 			case cfg.Skip:
 				if !seen[e.To] {
@@ -226,7 +213,7 @@ func (f *fan) onlyExit() bool {
 	return f.exit && len(f.fetches) == 0 && len(f.calls) == 0 && len(f.unknowns) == 0
 }
 
-// indexed returns the fan of p, with its calls divided.
+// indexed returns the fan of p, with its calls sorted into byAddr and rest.
 func (g *graph) indexed(p point) *fan {
 	f := g.fan(p)
 	if !f.indexed && len(f.calls) > 0 {
@@ -245,21 +232,6 @@ func (g *graph) indexed(p point) *fan {
 	return f
 }
 
-// covering returns the last block that starts at or before addr, if it holds
-// addr.
-func (g *graph) covering(addr uint64) *block {
-	i, _ := slices.BinarySearchFunc(g.blocks, addr, func(b *block, addr uint64) int {
-		if b.addr <= addr {
-			return -1
-		}
-		return 1
-	})
-	if i > 0 && addr <= g.blocks[i-1].last {
-		return g.blocks[i-1]
-	}
-	return nil
-}
-
 // instructions returns the addresses of b's instructions, or nil if its
 // function has no listing of them.
 func (b *block) instructions() []uint64 {
@@ -272,7 +244,9 @@ func (b *block) instructions() []uint64 {
 		fn.listing = fn.Listing()
 	}
 	for addr := b.addr; addr-1 != b.last; {
-		i, ok := slices.BinarySearchFunc(fn.listing, addr, func(in cfg.Instr, addr uint64) int { return cmp.Compare(in.Addr, addr) })
+		i, ok := slices.BinarySearchFunc(fn.listing, addr, func(in cfg.Instr, addr uint64) int {
+			return cmp.Compare(in.Addr, addr)
+		})
 		if !ok || fn.listing[i].Size == 0 || addr > b.last {
 			b.instrs = nil
 			break

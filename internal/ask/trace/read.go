@@ -16,10 +16,13 @@ import (
 type eventKind uint8
 
 const (
-	address     eventKind = iota // of a list, which may give only the starts of blocks
-	instruction                  // of qemu's log, which gives them all
-	signal                       // qemu is about to run a handler
+	address      eventKind = iota // of a list, which may give only the starts of blocks
+	instruction                   // of qemu's log, which gives them all
+	signal                        // qemu is about to run a handler, if there is one
+	signalReturn                  // a handler has ended
 )
+
+func (k eventKind) hasAddress() bool { return k == address || k == instruction }
 
 // An event is a line of a trace that matters.
 type event struct {
@@ -35,10 +38,11 @@ func read(ctx context.Context, name string, r io.Reader, sink func(event) error)
 	in := bufio.NewReaderSize(r, 1<<16)
 	r = in
 	if magic, _ := in.Peek(4); bytes.HasPrefix(magic, []byte("\x1f\x8b")) {
-		var err error
-		if r, err = gzip.NewReader(in); err != nil {
+		unzipped, err := gzip.NewReader(in)
+		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
+		r = unzipped
 	} else if string(magic) == "\x7fELF" {
 		return fmt.Errorf("%s: an ELF file, not the trace of a run", name)
 	}
@@ -49,7 +53,8 @@ func read(ctx context.Context, name string, r io.Reader, sink func(event) error)
 		if p.cutOff != nil {
 			return fmt.Errorf("%s:%d: %w", name, p.line, p.cutOff)
 		}
-		if p.line++; p.line%(1<<14) == 0 && ctx.Err() != nil {
+		p.line++
+		if p.line%(1<<14) == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
 		if err := p.parse(bytes.TrimSpace(lines.Bytes())); err != nil {
@@ -94,13 +99,11 @@ func (p *parser) parse(text []byte) error {
 		return p.sink(e)
 	}
 	if p.qemu {
-		if bytes.Contains(text, []byte("--- SIG")) {
-			return p.sink(event{kind: signal, line: p.line})
-		}
-		return nil
+		return p.parseOtherItem(text)
 	}
 	text, _, _ = bytes.Cut(text, []byte("#"))
-	if text = bytes.TrimSpace(text); len(text) == 0 || p.foreign > 0 {
+	text = bytes.TrimSpace(text)
+	if len(text) == 0 || p.foreign > 0 {
 		return nil
 	}
 	digits := text
@@ -116,6 +119,30 @@ func (p *parser) parse(text []byte) error {
 		return notAddress(text)
 	}
 	p.foreign, p.foreignText = p.line, bytes.Clone(text)
+	return nil
+}
+
+// parseOtherItem reads a line of qemu's log that does not start as that of an
+// instruction. Only what the strace item writes matters.
+func (p *parser) parseOtherItem(text []byte) error {
+	var err error
+	switch {
+	case bytes.Contains(text, []byte("--- SIG")):
+		err = p.sink(event{kind: signal, line: p.line})
+	case bytes.Contains(text, []byte("sigreturn(")):
+		err = p.sink(event{kind: signalReturn, line: p.line})
+	}
+	if err != nil {
+		return err
+	}
+	// The line of a system call stays open until the call returns, so that of
+	// another thread's instruction may be joined to it.
+	if at := bytes.LastIndex(text, []byte("Trace ")); at >= 0 {
+		if e, err := parseQemu(text[at+len("Trace "):]); err == nil {
+			e.line = p.line
+			return p.sink(e)
+		}
+	}
 	return nil
 }
 
@@ -138,7 +165,8 @@ func parseQemu(text []byte) (event, error) {
 		e.thread = min(10*e.thread+int(c-'0'), maxThreads)
 	}
 	if !ok || !closed || len(cpu) == 0 {
-		return e, fmt.Errorf("%.60q is not what qemu -d exec writes: want \"Trace CPU: HOST [BASE/PC/FLAGS/CFLAGS]\"", "Trace "+string(text))
+		return e, fmt.Errorf("%.60q is not what qemu -d exec writes: want %q",
+			"Trace "+string(text), "Trace CPU: HOST [BASE/PC/FLAGS/CFLAGS]")
 	}
 	if e.thread == maxThreads {
 		return e, fmt.Errorf("more than %d threads, which is the limit", maxThreads)
@@ -146,7 +174,8 @@ func parseQemu(text []byte) (event, error) {
 	const countMask = 0x1ff // of CFLAGS: the most instructions that the entry stands for
 	if _, cflags, ok := bytes.Cut(fields, []byte("/")); ok {
 		if flags, _ := parseHex(cflags); flags&countMask != 1 {
-			return e, errors.New("this log leaves instructions out: run qemu with -one-insn-per-tb (or, if it is older, -singlestep) and -d exec,nochain")
+			return e, errors.New("this log leaves instructions out: " +
+				"run qemu with -one-insn-per-tb (or, if it is older, -singlestep) and -d exec,nochain")
 		}
 	}
 	e.addr, e.symbol = addr, bytes.TrimSpace(symbol)
@@ -158,7 +187,8 @@ func parseHex(text []byte) (v uint64, ok bool) {
 	for _, c := range text {
 		digit := c - '0'
 		if digit > 9 {
-			if digit = c | 0x20 - 'a'; digit > 5 {
+			digit = c | 0x20 - 'a'
+			if digit > 5 {
 				return 0, false
 			}
 			digit += 10

@@ -1,22 +1,19 @@
 package trace
 
 import (
-	"bufio"
+	"cmp"
 	"fmt"
-	"io"
 	"slices"
-	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
-	"github.com/cachevet/cachevet/internal/base/display"
 )
 
-// Bounds on what a report lists.
+// A report lists at most this many contradictions, and this many functions in
+// each of its lists.
 const (
 	maxContradictions = 1000
-	maxShown          = 20 // in text
-	maxUnchecked      = 100
+	maxNames          = 100
 )
 
 // A Report is what a replay found. It marshals as the "trace" object of
@@ -31,8 +28,19 @@ type Report struct {
 	Checked      int64 `json:"checked"`
 	UnderUnknown int64 `json:"under-unknown"`
 	Outside      int64 `json:"outside"`
-	// Unchecked names functions of the graph that also ran, under unknown
-	// code, by a route that the graph lacks.
+	// Of the addresses UnderUnknown, those Unmatched are the program's own code,
+	// which the graph does not explain, and those InHandlers ran for a signal.
+	Unmatched  int64 `json:"unmatched,omitempty"`
+	InHandlers int64 `json:"in-handlers,omitempty"`
+	// OtherThreads counts the threads on which no entry started. Of the
+	// addresses Outside, OnOtherThreads are theirs.
+	OtherThreads   int   `json:"other-threads,omitempty"`
+	OnOtherThreads int64 `json:"on-other-threads,omitempty"`
+	// RanOutside names functions of the graph that ran outside the runs of the
+	// entries, where no class makes a claim.
+	RanOutside []string `json:"ran-outside,omitempty"`
+	// Unchecked names functions of the graph that ran under unknown code, by a
+	// route that the graph lacks. That is also a contradiction.
 	Unchecked []string `json:"unchecked,omitempty"`
 	// Ambiguous counts steps that fitted no edge, and yet prove nothing: the
 	// graph has so many ways through the same addresses that some were not tried.
@@ -55,6 +63,14 @@ type Count struct {
 	Misses uint64 `json:"misses"`
 }
 
+func (c *Count) add(hit bool) {
+	if hit {
+		c.Hits++
+	} else {
+		c.Misses++
+	}
+}
+
 // A Total is what the accesses of one class did.
 type Total struct {
 	Ran int `json:"ran"` // accesses that ran at all
@@ -69,13 +85,16 @@ const (
 	AlwaysMissHit   Kind = "always-miss-hit"
 	OnceMissedTwice Kind = "once-missed-twice"
 	UnreachableRan  Kind = "unreachable-ran"
+	NoAccessRan     Kind = "no-access-ran"
 	MissingEdge     Kind = "missing-edge"
 )
 
 // A Contradiction is something that the run did and the analysis ruled out.
 // Its addresses are the program's, without the load bias.
 type Contradiction struct {
-	Kind     Kind   `json:"kind"`
+	Kind Kind `json:"kind"`
+	// Function holds the access. For code without one, it is the function that
+	// has the nearest access before it.
 	Function string `json:"function"`
 	File     string `json:"file,omitempty"`
 	Line     int    `json:"line,omitempty"`
@@ -87,6 +106,7 @@ type Contradiction struct {
 	Times     int64  `json:"times"`
 }
 
+// A contradictionKey tells whether a contradiction has been seen before.
 type contradictionKey struct {
 	kind   Kind
 	access int
@@ -102,16 +122,15 @@ func (p *replay) noteAccess(kind Kind, i int, line int64) {
 	p.note(contradictionKey{kind, i, jump{from: p.res.Accesses[i].Addr}}, line)
 }
 
-func (p *replay) noteMissingEdge(b *block, from, to uint64, line int64) {
-	i := b.first
-	for i+1 < b.end && p.res.Accesses[i+1].Addr <= from {
-		i++
-	}
-	p.note(contradictionKey{MissingEdge, i, jump{from, to}}, line)
-	targets := p.graph.starts[to]
-	if len(targets) > 0 && !slices.ContainsFunc(targets, func(b *block) bool { return p.res.Accesses[b.first].Class != exact.Unreachable }) {
-		p.noteAccess(UnreachableRan, targets[0].first, line)
-	}
+// noteMissingEdge reports a step. It gets the position of an access at one of
+// its ends.
+func (p *replay) noteMissingEdge(access int, step jump, line int64) {
+	p.note(contradictionKey{MissingEdge, access, step}, line)
+}
+
+func (p *replay) noteNoAccess(addr uint64, line int64) {
+	near := p.graph.blocks[max(p.graph.before(addr), 0)]
+	p.note(contradictionKey{NoAccessRan, near.first, jump{from: addr}}, line)
 }
 
 func (p *replay) note(key contradictionKey, line int64) {
@@ -125,30 +144,55 @@ func (p *replay) note(key contradictionKey, line int64) {
 		return
 	}
 	a := p.res.Accesses[key.access].Access
-	c := Contradiction{Kind: key.kind, Function: p.res.Program.Funcs[a.Func].Name, Addr: hex(key.from), TraceLine: line, Times: 1}
+	c := Contradiction{
+		Kind: key.kind, Function: p.res.Program.Funcs[a.Func].Name, Addr: hex(key.from), TraceLine: line, Times: 1,
+	}
 	if key.kind == MissingEdge {
 		c.To = hex(key.to)
-		a = cfg.Access{EdgeRef: a.EdgeRef, Block: a.Block, Addr: key.from, Size: 1}
+		if key.from-a.Addr < uint64(a.Size) {
+			a = cfg.Access{EdgeRef: a.EdgeRef, Block: a.Block, Addr: key.from, Size: 1}
+		}
 	}
-	if pos := p.res.Program.Pos(a); pos != nil {
+	if pos := p.res.Program.Pos(a); pos != nil && key.kind != NoAccessRan {
 		c.File, c.Line = pos.File, pos.Line
 	}
 	p.found[key] = len(r.Contradictions)
 	r.Contradictions = append(r.Contradictions, c)
 }
 
-func (p *replay) noteUnchecked(fn *function) {
-	if r := p.report; !fn.unchecked && len(r.Unchecked) < maxUnchecked {
-		fn.unchecked = true
-		r.Unchecked = append(r.Unchecked, fn.Name)
-	}
+// A nameList collects the names of functions, each once, in the order in which
+// they ran.
+type nameList struct {
+	names []string
+	seen  map[*function]bool
 }
 
-var classes = []exact.Class{exact.AlwaysHit, exact.AlwaysMiss, exact.DefinitelyUnknown, exact.Unreachable, exact.Undecided}
+func (l *nameList) add(fn *function) {
+	if len(l.names) == maxNames || l.seen[fn] {
+		return
+	}
+	if l.seen == nil {
+		l.seen = map[*function]bool{}
+	}
+	l.seen[fn] = true
+	l.names = append(l.names, fn.Name)
+}
 
+var classes = []exact.Class{
+	exact.AlwaysHit, exact.AlwaysMiss, exact.DefinitelyUnknown, exact.Unreachable, exact.Undecided,
+}
+
+// summarize completes the report once the trace has ended.
 func (p *replay) summarize() *Report {
 	r := p.report
 	r.Bias, r.Classes = hex(p.bias), map[string]Total{}
+	r.RanOutside, r.Unchecked = p.ranOutside.names, p.unchecked.names
+	for _, t := range p.threads {
+		if t != nil && !t.everRan {
+			r.OtherThreads++
+			r.OnOtherThreads += t.outside
+		}
+	}
 	for _, class := range classes {
 		var total Total
 		for i, c := range r.Counts {
@@ -158,86 +202,6 @@ func (p *replay) summarize() *Report {
 		}
 		r.Classes[class.String()] = total
 	}
-	slices.SortStableFunc(r.Contradictions, func(a, b Contradiction) int { return int(a.TraceLine - b.TraceLine) })
+	slices.SortStableFunc(r.Contradictions, func(a, b Contradiction) int { return cmp.Compare(a.TraceLine, b.TraceLine) })
 	return r
-}
-
-// WriteText writes the totals and the contradictions.
-func (r *Report) WriteText(w io.Writer) error {
-	out := bufio.NewWriter(w)
-	fmt.Fprintf(out, "trace: addresses: %d checked, %d under unknown code, %d outside the entries\n",
-		r.Checked, r.UnderUnknown, r.Outside)
-	if r.Bias != hex(0) {
-		fmt.Fprintf(out, "trace: load bias %s\n", r.Bias)
-	}
-	if r.Threads > 1 {
-		fmt.Fprintf(out, "trace: %d threads, each with a cache of its own\n", r.Threads)
-	}
-	const row = "  %-18s %12v %12v %12v\n"
-	fmt.Fprintf(out, row, "class", "accesses run", "hits", "misses")
-	for _, class := range classes {
-		if t := r.Classes[class.String()]; t.Ran > 0 {
-			fmt.Fprintf(out, row, class, t.Ran, t.Hits, t.Misses)
-		}
-	}
-	if len(r.Unchecked) > 0 {
-		var names []string
-		for _, name := range r.Unchecked[:min(len(r.Unchecked), 5)] {
-			names = append(names, display.Name(name))
-		}
-		if len(names) < len(r.Unchecked) {
-			names = append(names, "and more")
-		}
-		fmt.Fprintf(out, "trace: also ran unchecked, by a route that the graph lacks: %s\n", strings.Join(names, ", "))
-	}
-	if r.Ambiguous > 0 {
-		fmt.Fprintf(out, "trace: could not judge %s: edges of the graph overlap\n", display.Count(int(r.Ambiguous), "step"))
-	}
-	r.writeContradictions(out)
-	return out.Flush()
-}
-
-func (r *Report) writeContradictions(out io.Writer) {
-	if !r.Failed() {
-		fmt.Fprintln(out, "trace: no contradictions")
-		return
-	}
-	shown := r.Contradictions[:min(len(r.Contradictions), maxShown)]
-	for _, c := range shown {
-		fmt.Fprintln(out, c)
-	}
-	total := display.Count(len(r.Contradictions), "contradiction")
-	if r.Omitted > 0 {
-		total = "over " + total
-	}
-	if len(shown) < len(r.Contradictions) {
-		total += fmt.Sprintf(", of which the first %d are shown", len(shown))
-	}
-	fmt.Fprintf(out, "trace: %s: the run is of another build, or broke an assumption, or the analysis is wrong\n", total)
-}
-
-// String returns the contradiction as one line of text.
-func (c Contradiction) String() string {
-	var what string
-	switch c.Kind {
-	case AlwaysHitMissed:
-		what = "the always-hit access at " + c.Addr + " missed"
-	case AlwaysMissHit:
-		what = "the always-miss access at " + c.Addr + " hit"
-	case OnceMissedTwice:
-		what = "the access at " + c.Addr + ", which can miss only once, missed again"
-	case UnreachableRan:
-		what = "the unreachable access at " + c.Addr + " ran"
-	case MissingEdge:
-		what = "the run went from " + c.Addr + " to " + c.To + ", and the graph has no such edge"
-	}
-	where := display.Name(c.Function)
-	if c.File != "" {
-		where = (&cfg.Pos{File: c.File, Line: c.Line}).String() + ": " + where
-	}
-	when := fmt.Sprintf("line %d of the trace", c.TraceLine)
-	if c.Times > 1 {
-		when = fmt.Sprintf("%d times, first at %s", c.Times, when)
-	}
-	return fmt.Sprintf("%s: %s (%s)", display.Text(where), what, when)
 }

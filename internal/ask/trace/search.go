@@ -22,6 +22,7 @@ type frame struct {
 	nesting int // barriers, this one included
 }
 
+// barriers returns the number of barriers in the stack that f tops.
 func (f *frame) barriers() int {
 	if f == nil {
 		return 0
@@ -60,12 +61,17 @@ type search struct {
 	oldest     *frame
 	incomplete bool
 
+	// Most searches visit a few points, which a slice finds faster than a map.
 	visited []wait
-	many    map[wait]bool // takes over from visited
+	many    map[wait]bool // the points after the first few
 }
 
+// reset starts a search for addr, and keeps the memory of the last one.
 func (s *search) reset(addr uint64, line int64) {
-	*s = search{graph: s.graph, addr: addr, line: line, found: s.found[:0], unknown: s.unknown[:0], visited: s.visited[:0]}
+	*s = search{
+		graph: s.graph, addr: addr, line: line,
+		found: s.found[:0], unknown: s.unknown[:0], visited: s.visited[:0],
+	}
 }
 
 // visit reports whether w is new.
@@ -86,6 +92,7 @@ func (s *search) visit(w wait) bool {
 	return true
 }
 
+// walk follows the edges from w that fetch nothing, up to the next fetches.
 func (s *search) walk(w wait) {
 	if !s.visit(w) {
 		return
@@ -108,6 +115,7 @@ func (s *search) walk(w wait) {
 	}
 }
 
+// add records that b can come next, with the given stack.
 func (s *search) add(b *block, stack *frame) {
 	switch {
 	case slices.ContainsFunc(s.found, func(p place) bool { return p.block == b && sameStack(p.stack, stack) }):
@@ -128,6 +136,7 @@ func sameStack(a, b *frame) bool {
 	return true
 }
 
+// enter walks into a callee. A tail call needs no frame of its own.
 func (s *search) enter(c call, stack *frame) {
 	if s.anyCaller && stack == nil || !s.graph.fan(c.back).onlyExit() {
 		for f := stack; f != nil && f.born == s.line; f = f.parent {
@@ -141,6 +150,7 @@ func (s *search) enter(c call, stack *frame) {
 	s.walk(wait{c.start, stack})
 }
 
+// suspend records that unknown code can come next, and be followed by w.
 func (s *search) suspend(w wait) {
 	switch {
 	case s.passUnknown:
@@ -152,13 +162,14 @@ func (s *search) suspend(w wait) {
 	}
 }
 
+// leave walks on from an exit, to where the function returns.
 func (s *search) leave(w wait) {
 	top := w.stack
 	switch {
 	case top == nil && s.anyCaller:
 		s.ended = s.ended || w.fn.entry
-		for _, back := range w.fn.callers {
-			s.walk(wait{back, nil})
+		for _, call := range s.graph.prog.Callers(w.fn.id) {
+			s.walk(wait{s.graph.after(call), nil})
 		}
 		return
 	case top == nil:

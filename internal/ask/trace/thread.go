@@ -12,58 +12,69 @@ import (
 // code, or outside any run.
 type thread struct {
 	*replay
-	search search
+	search  search
+	signals signalState
 
 	cache    cachemodel.State
-	lastLine uint64 // the cache line of the last access, if warm
+	lastLine uint64 // the cache line of the last access, if warm is set
 	warm     bool
 
 	inRun   bool
-	places  []place // all of one address and size
-	waiting []wait
-	path    int // numbers the stretch that is known to be one path
+	places  []place // the blocks that may be running, which have one address and size
+	waiting []wait  // under unknown code, the points at which the graph goes on
+	mayEnd  bool    // under unknown code, whether the entry can return without another fetch
+	// path numbers the stretch of the run that is known to be one path of the
+	// graph. A second miss refutes "once" only within such a stretch.
+	path int
 
-	prev     uint64 // the address before
-	prevLine int64
-	index    int   // of prev, among its block's instructions
-	entered  int64 // the line at which the block started
-	whole    bool  // the trace has every instruction
+	prev     uint64 // the previous address
+	prevLine int64  // its line in the trace, or 0 before the first
+	index    int    // the index of prev among the instructions of its block
+	entered  int64  // the line at which the current block started
+	resumed  int64  // the last line that came after unknown code
+	whole    bool   // the trace has every instruction, not only the starts of blocks
 
-	resumed int64 // the last line that came after unknown code
-	// strayed reports that the program's code ran unmatched during this run,
-	// and guessed that a way to match the thread was ever given up.
-	strayed, guessed bool
+	caller    uint64 // the address that ran before the entry, if hasCaller is set
+	hasCaller bool
+	everRan   bool  // an entry has started on this thread
+	outside   int64 // the thread's addresses outside the runs
+
+	// strayed is set once this run has left the graph. The stack of calls is in
+	// doubt from then on, so further returns are judged leniently.
+	strayed bool
+	// guessed is set once a way to match the thread had to be given up.
+	guessed bool
+	// blamed holds the functions that were reported as unreachable since the
+	// thread was last matched.
+	blamed map[*function]bool
+	// unfetched is set if prev is code of the program that has no access.
+	unfetched bool
 }
 
 // step takes the next address, which is on the given line of the trace.
 func (t *thread) step(addr uint64, line int64, whole bool) {
 	t.search.graph, t.whole = t.graph, whole
+	if t.signals != (signalState{}) && t.inHandlerAt(addr, line) {
+		t.report.UnderUnknown++
+		t.report.InHandlers++
+		return
+	}
 	switch {
 	case len(t.places) == 0:
 		t.resume(addr, line)
 	case !t.stays(addr):
 		t.advance(addr, line)
 	}
-	switch {
-	case len(t.places) > 0:
+	if len(t.places) > 0 {
 		t.report.Checked++
-	case t.inRun:
-		t.report.UnderUnknown++
-		if b := t.graph.starts[addr]; b != nil {
-			if t.strayed = true; len(t.waiting) > 0 {
-				t.noteUnchecked(b[0].next.fn)
-			}
-		}
-	default:
-		t.report.Outside++
-	}
-	if len(t.places) == 0 {
-		t.access(t.res.Cache.BlockAt(addr))
+	} else {
+		t.unmatched(addr, line)
 	}
 	t.prev, t.prevLine = addr, line
 }
 
-// stays reports whether addr belongs to the stay in the current block.
+// stays reports whether addr is the next instruction of the current block, and
+// moves on to it if so.
 func (t *thread) stays(addr uint64) bool {
 	b := t.places[0].block
 	if addr == t.prev {
@@ -123,7 +134,7 @@ func (t *thread) advance(addr uint64, line int64) {
 	underBarrier := oldest != nil && oldest.back.fn == nil
 	switch {
 	case len(waiting) > 0 && !underBarrier:
-		t.wait(waiting, addr, line)
+		t.wait(waiting, ended, addr, line)
 	case ended:
 		t.places, t.inRun = t.places[:0], false
 		t.resume(addr, line)
@@ -134,63 +145,80 @@ func (t *thread) advance(addr uint64, line int64) {
 	case !underBarrier && oldest.born > t.resumed:
 		t.missingEdge(addr, line)
 	default:
-		// The frames are in doubt: unknown code may have switched stacks.
-		s.reset(addr, line)
-		s.anyCaller = true
-		s.walk(wait{last.next, nil})
-		switch {
-		case len(s.found) > 0:
-			t.enterOn(barrier(waiting, line), line)
-		case underBarrier || t.strayed || s.ended || s.incomplete || len(s.unknown) > 0:
-			t.wait(waiting, addr, line)
-		default:
-			t.missingEdge(addr, line)
-		}
+		t.returnToAnyCaller(waiting, underBarrier, addr, line)
 	}
 }
 
+// returnToAnyCaller matches a return whose frame is in doubt, because unknown
+// code has run since the call and may have switched stacks.
+func (t *thread) returnToAnyCaller(waiting []wait, underBarrier bool, addr uint64, line int64) {
+	s := &t.search
+	s.reset(addr, line)
+	s.anyCaller = true
+	s.walk(wait{t.places[0].next, nil})
+	switch {
+	case len(s.found) > 0:
+		t.enterOn(barrier(waiting, line), line)
+	case underBarrier || t.strayed || s.ended || s.incomplete || len(s.unknown) > 0:
+		t.guessed = t.guessed || s.incomplete
+		t.wait(waiting, s.ended, addr, line)
+	default:
+		t.missingEdge(addr, line)
+	}
+}
+
+// missingEdge reports that the current block cannot lead to addr, and gives up
+// the match.
 func (t *thread) missingEdge(addr uint64, line int64) {
-	if t.guessed {
-		t.report.Ambiguous++
-	} else {
-		t.noteMissingEdge(t.places[0].block, t.prev, addr, line)
-	}
-	t.wait(nil, addr, line)
+	t.refuteEdge(t.accessAt(t.places[0].block, t.prev), addr, line)
+	t.wait(nil, false, addr, line)
 }
 
-// wait puts the thread under unknown code, which may end at once.
-func (t *thread) wait(waiting []wait, addr uint64, line int64) {
+// wait puts the thread under unknown code, which may end at once. If ended is
+// set, the entry may have returned instead.
+func (t *thread) wait(waiting []wait, ended bool, addr uint64, line int64) {
 	t.places, t.waiting = t.places[:0], waiting
+	t.findAfterUnknown(addr, line)
+	t.mayEnd = ended || t.search.ended
 	t.resume(addr, line)
 }
 
-// resume starts to match at addr, if the graph allows that.
+// findAfterUnknown looks for a block at addr with which the graph goes on once
+// the unknown code ends.
+func (t *thread) findAfterUnknown(addr uint64, line int64) bool {
+	s := &t.search
+	s.reset(addr, line)
+	s.passUnknown = true
+	for _, w := range t.waiting {
+		s.walk(w)
+	}
+	return len(s.found) > 0
+}
+
+// resume starts to match at addr, if the graph allows that. In order, it tries
+// the end of the unknown code that is running, the start of an entry, a landing
+// in a function on the stack, and any block that can follow unknown code.
 func (t *thread) resume(addr uint64, line int64) {
 	if t.graph.starts[addr] == nil {
 		return
 	}
 	s := &t.search
-	s.reset(addr, line)
-	s.passUnknown = true
 	if t.inRun {
 		t.resumed = line
-		for _, w := range t.waiting {
-			s.walk(w)
-		}
-		if len(s.found) > 0 {
+		if t.findAfterUnknown(addr, line) {
 			t.enter(line)
 			return
 		}
+		t.guessed = t.guessed || s.incomplete
 	}
-	mayStart := !t.inRun || s.ended || len(t.waiting) == 0
-	if entries := t.graph.entries[addr]; entries != nil && (mayStart || t.res.Cache.Initial == cachemodel.Any) {
+	if entries := t.graph.entries[addr]; entries != nil {
 		s.reset(addr, line)
 		s.passUnknown = true
 		for _, id := range entries {
 			s.walk(wait{t.graph.funcs[id].start(), nil})
 		}
 		if len(s.found) > 0 {
-			t.startRun(mayStart, line)
+			t.startRun(line)
 			return
 		}
 	}
@@ -203,23 +231,26 @@ func (t *thread) resume(addr uint64, line int64) {
 	}
 }
 
-// startRun enters an entry: on its own, or as one that unknown code calls.
-func (t *thread) startRun(own bool, line int64) {
+// startRun enters the entry that the search found. Unknown code may call an
+// entry while another one runs, and the new run is then nested in the old.
+func (t *thread) startRun(line int64) {
 	t.report.Runs++
-	if !own {
-		t.enterOn(barrier(t.waiting, line), line)
-		return
-	}
+	t.everRan = true
 	if t.res.Cache.Initial == cachemodel.Empty {
 		t.cache, t.warm = cachemodel.State{}, false
 	}
+	if t.inRun && !t.mayEnd && len(t.waiting) > 0 {
+		t.enterOn(barrier(t.waiting, line), line)
+		return
+	}
 	t.inRun, t.strayed = true, false
+	t.caller, t.hasCaller = t.prev, t.prevLine > 0
 	t.enterOn(nil, line)
 }
 
-// unwindTo enters a block at addr that can follow unknown code in one of the
-// functions on the stack, such as a landing pad.
-func (t *thread) unwindTo(stacks []wait, addr uint64, line int64) bool {
+// findLanding looks for a block at addr that can follow unknown code in one of
+// the functions on the stacks, such as a landing pad.
+func (t *thread) findLanding(stacks []wait, addr uint64, line int64) bool {
 	s := &t.search
 	s.reset(addr, line)
 	for _, b := range t.graph.resumes[addr] {
@@ -229,7 +260,12 @@ func (t *thread) unwindTo(stacks []wait, addr uint64, line int64) bool {
 			}
 		}
 	}
-	if len(s.found) == 0 {
+	return len(s.found) > 0
+}
+
+// unwindTo enters the block that findLanding finds, if there is one.
+func (t *thread) unwindTo(stacks []wait, addr uint64, line int64) bool {
+	if !t.findLanding(stacks, addr, line) {
 		return false
 	}
 	t.resumed = line
@@ -238,7 +274,8 @@ func (t *thread) unwindTo(stacks []wait, addr uint64, line int64) bool {
 	return true
 }
 
-// enterOn starts a new path with the blocks found, whose stacks lack a base.
+// enterOn starts a new path with the blocks that the search found, and puts
+// their stacks on top of base.
 func (t *thread) enterOn(base *frame, line int64) {
 	for i := range t.search.found {
 		p := &t.search.found[i]
@@ -253,7 +290,8 @@ func (t *thread) newPath() {
 	t.path = t.paths
 }
 
-// enter makes the blocks found the current ones.
+// enter makes the blocks that the search found the current ones. Blocks of
+// different sizes cannot be followed together, so it keeps those of one size.
 func (t *thread) enter(line int64) {
 	s := &t.search
 	t.places = t.places[:0]
@@ -264,12 +302,7 @@ func (t *thread) enter(line int64) {
 	}
 	t.guessed = t.guessed || s.incomplete || len(t.places) < len(s.found)
 	t.index, t.entered = 0, line
-}
-
-// interrupt gives up the match, because a signal handler is about to run.
-func (t *thread) interrupt() {
-	t.finish()
-	t.places, t.waiting, t.strayed = t.places[:0], nil, true
+	t.blamed, t.unfetched = nil, false
 }
 
 // finish measures as much of the current block as is known to have run.
@@ -284,20 +317,17 @@ func (t *thread) finish() {
 	}
 }
 
-// measure runs the accesses of the current block, as far as the byte at upTo.
-// They count for counted, and must fit the classes of every place: some path
-// gets to each in this state.
+// measure passes the accesses of the current block through the cache, as far as
+// the byte at upTo. The hits and misses are booked to the block counted. They
+// must fit the classes of every place, since some path gets to each of the
+// places with the cache in this state.
 func (t *thread) measure(counted *block, upTo uint64) {
 	for n, a := range t.res.Accesses[counted.first:counted.end] {
 		if a.Addr > upTo {
 			break
 		}
 		hit := t.access(a.Block)
-		if hit {
-			t.report.Counts[counted.first+n].Hits++
-		} else {
-			t.report.Counts[counted.first+n].Misses++
-		}
+		t.report.Counts[counted.first+n].add(hit)
 		for i, p := range t.places {
 			if !slices.ContainsFunc(t.places[:i], func(q place) bool { return q.block == p.block }) {
 				t.check(p.first+n, hit)
@@ -306,14 +336,16 @@ func (t *thread) measure(counted *block, upTo uint64) {
 	}
 }
 
+// access passes one fetch through the thread's cache.
 func (t *thread) access(b cachemodel.Block) (hit bool) {
 	if t.warm && t.lastLine == b.Addr {
-		return true // and under every policy it changes nothing
+		return true // Under every policy, a second access in a row changes nothing.
 	}
 	t.warm, t.lastLine = true, b.Addr
 	return t.cache.Access(t.res.Cache, b)
 }
 
+// check holds a hit or a miss against the class of access i.
 func (t *thread) check(i int, hit bool) {
 	switch a := &t.res.Accesses[i]; {
 	case a.Class == exact.Unreachable:

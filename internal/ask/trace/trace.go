@@ -4,14 +4,21 @@
 // The run is matched with a path of the program's graph, address by address,
 // while [cachemodel.State] says what each access does. A class covers every
 // path, so a hit or a miss on a matched path that the class rules out is a
-// contradiction, even if the run could have been matched in another way. So
-// is a step for which the graph has no edge.
+// contradiction, even if the run could have been matched in another way.
 //
-// Nothing is checked before an entry starts, or while unknown code runs. Those
-// addresses only pass through the cache, which leaves it in a legal state.
-// Matching goes on where the graph lets unknown code end. As such code may
-// switch stacks, a return that follows it is wrong only if it fits no call of
-// the function at all.
+// While an entry runs, each address must be matched or else lie outside the
+// program, at a point where the graph has unknown code. Anything else is a
+// contradiction too. For example, let main call qsort, which calls compare. The
+// addresses of qsort only pass through the cache, which leaves it in a legal
+// state. Those of compare are matched if the graph lets unknown code call it,
+// and are reported if it is "unreachable" or has no access at all.
+//
+// Unknown code may switch stacks, so a return that follows it is wrong only if
+// it fits no call of the function at all.
+//
+// No class makes a claim about what runs before an entry starts or after it
+// returns, on other threads, or in a signal handler. The report says how much
+// of the run that was.
 package trace
 
 import (
@@ -108,7 +115,9 @@ type replay struct {
 	// lastMiss holds, for an access that can miss only once, the path on which
 	// it did.
 	lastMiss map[int]int
-	paths    int
+	paths    int // the number of the last path
+
+	ranOutside, unchecked nameList // for the fields of the report with these names
 }
 
 func newReplay(res *exact.Result) *replay {
@@ -121,12 +130,14 @@ func newReplay(res *exact.Result) *replay {
 	}
 }
 
+// take passes an event to its thread.
 func (p *replay) take(e event) error {
-	if e.kind == signal {
-		// The log does not say which thread takes it.
+	if !e.kind.hasAddress() {
+		// The log does not say which thread a signal concerns.
 		for _, t := range p.threads {
 			if t != nil {
-				t.interrupt()
+				t.signals.raised = t.signals.raised || e.kind == signal
+				t.signals.returning = t.signals.returning || e.kind == signalReturn
 			}
 		}
 		return nil

@@ -60,7 +60,8 @@ func replayText(t testing.TB, res *exact.Result, text string) (*Report, error) {
 
 func list(addrs string) string { return strings.ReplaceAll(addrs, " ", "\n") }
 
-// qemu writes a log. An address may follow "CPU:"; "SIG" is a signal.
+// qemu writes a log. An address may follow "CPU:"; "SIG" is a signal, and
+// "RET" the return from its handler.
 func qemu(addrs string) string {
 	var log strings.Builder
 	for _, a := range strings.Fields(addrs) {
@@ -70,6 +71,10 @@ func qemu(addrs string) string {
 		}
 		if a == "SIG" {
 			log.WriteString("--- SIGALRM {si_signo=SIGALRM} ---\n")
+			continue
+		}
+		if a == "RET" {
+			log.WriteString("71 rt_sigreturn(14,0) = -1 errno=513 (Successful exit from sigreturn)\n")
 			continue
 		}
 		fmt.Fprintf(&log, "Trace %s: 0x7f00 [00000000/%08s/00000000/00000201] \n", cpu, addr)

@@ -41,6 +41,7 @@ func (p *program) graph() (*cfg.Program, error) {
 		g.build(f)
 	}
 	g.listAssumptions()
+	g.prog.Code = g.extent()
 	if p.dwarf != nil && p.dwarf.Err != nil {
 		p.opt.Warnf("%s: some source positions are missing, as its debugging information cannot be read: %v", p.image.Name, p.dwarf.Err)
 	}
