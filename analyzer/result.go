@@ -3,6 +3,7 @@ package analyzer
 import (
 	"context"
 	"go/token"
+	"slices"
 	"sort"
 	"sync"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/report"
 )
 
 // A Result gives the classes of one package's functions. They are worked out
@@ -45,7 +47,7 @@ func (u *unit) newResult(p *cfg.Program, funcs func(*ssa.Function) []cfg.FuncID)
 	return &Result{
 		Cache:       s.Cache,
 		Layout:      p.Layout,
-		Assumptions: append(s.Assumptions(), p.Assumptions...),
+		Assumptions: slices.Concat(s.Assumptions(), report.PageAssumptions(p, s.Cache.Sets, s.Cache.Line), p.Assumptions),
 		program:     p,
 		files:       u.files,
 		funcs:       funcs,

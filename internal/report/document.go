@@ -41,7 +41,7 @@ func NewHeader(p *cfg.Program, c cachemodel.Config) Header {
 		Schema:      Schema,
 		Cache:       Cache{c.Policy.String(), c.Ways, c.Sets, c.Line, c.Initial.String()},
 		Layout:      p.Layout,
-		Assumptions: slices.Concat(modelAssumptions, p.Assumptions),
+		Assumptions: slices.Concat(modelAssumptions, PageAssumptions(p, c.Sets, c.Line), p.Assumptions),
 	}
 }
 

@@ -153,7 +153,11 @@ func Why(r *exact.Result, i int) string {
 // WriteText prints the answer for people: the hotspots, and then each access.
 func (a *Answer) WriteText(w io.Writer) {
 	r, told := a.result, len(a.rounds) > 0
-	fmt.Fprintf(w, "cache: %v\n", report.NewHeader(r.Program, r.Cache).Cache)
+	header := report.NewHeader(r.Program, r.Cache)
+	fmt.Fprintf(w, "cache: %v\n", header.Cache)
+	for _, text := range header.PageCaveats() {
+		fmt.Fprint(w, display.Wrap(text, "", ""))
+	}
 	if r.Program.Layout == cfg.Estimate {
 		fmt.Fprintln(w, "Addresses are estimated: what follows shows trends, and is no claim about hardware.")
 	}

@@ -150,5 +150,6 @@ func summary(r *finding.Report) []string {
 	if r.Layout == cfg.Estimate {
 		lines = append(lines, "Addresses are estimated, so this shows trends and supports no claim about hardware.")
 	}
+	lines = append(lines, r.PageCaveats()...)
 	return append(lines, r.Notes...)
 }
