@@ -10,6 +10,8 @@ import (
 	"golang.org/x/tools/go/callgraph"
 	"golang.org/x/tools/go/callgraph/cha"
 	"golang.org/x/tools/go/ssa"
+
+	"github.com/cachevet/cachevet/internal/program/calls"
 )
 
 // maxTargets bounds the targets that a call gets from its type alone. With
@@ -27,6 +29,7 @@ const maxTargets = 32
 // unsafe or the runtime, as those in an atomic.Value do, so neither is used.
 type resolver struct {
 	namer
+	*positions
 	prog *ssa.Program
 	flow *flow
 	// own lists the functions of the packages that were asked for.
@@ -39,9 +42,7 @@ type resolver struct {
 	boxed   map[*types.TypeName]bool   // types that may be in an interface
 	byType  map[ssa.CallInstruction][]*ssa.Function
 	sites   map[ssa.CallInstruction]*callees
-	rules   []*rule
-
-	resolvedDynamic bool
+	rules   calls.Rules[*ssa.Function]
 }
 
 // callees is what one call may run. With nothing set, it is no call at all.
@@ -52,18 +53,24 @@ type callees struct {
 	// foreign is set if that code may panic or call back, which the runtime's
 	// helpers do not.
 	foreign bool
+
+	// These describe a dynamic call, as in [calls.Site].
+	dynamic bool
+	basis   calls.Basis
+	assumes string
 }
 
 func newResolver(pkgs []*ssa.Package, whole bool) *resolver {
 	r := &resolver{
-		namer:   namer{names: map[*ssa.Function]string{}},
-		prog:    pkgs[0].Prog,
-		flow:    newFlow(),
-		whole:   whole,
-		ownPkgs: map[*types.Package]bool{},
-		methods: map[string][]*ssa.Function{},
-		boxed:   map[*types.TypeName]bool{},
-		sites:   map[ssa.CallInstruction]*callees{},
+		namer:     namer{names: map[*ssa.Function]string{}},
+		positions: newPositions(pkgs[0].Prog.Fset),
+		prog:      pkgs[0].Prog,
+		flow:      newFlow(),
+		whole:     whole,
+		ownPkgs:   map[*types.Package]bool{},
+		methods:   map[string][]*ssa.Function{},
+		boxed:     map[*types.TypeName]bool{},
+		sites:     map[ssa.CallInstruction]*callees{},
 	}
 	mains := 0
 	for _, pkg := range pkgs {
@@ -210,21 +217,22 @@ func (r *resolver) callees(site ssa.CallInstruction) *callees {
 		c.unknown, c.foreign = builtinHelper(builtin, common.Args), builtin.Name() == "panic"
 		return c
 	}
-	targets, complete := []*ssa.Function{common.StaticCallee()}, true
+	targets := []*ssa.Function{common.StaticCallee()}
 	if targets[0] == nil {
-		targets, complete = r.dynamic(site)
-		r.resolvedDynamic = r.resolvedDynamic || complete
+		c.dynamic = true
+		targets, c.basis, c.assumes = r.dynamic(site)
 	} else if isInit(targets[0]) || isIntrinsic(targets[0]) && !r.ownPkgs[packageOf(targets[0])] {
 		return c
 	}
 	for _, fn := range targets {
-		if fn = implementation(fn); r.hasCode(fn) {
+		fn = implementation(fn)
+		if r.hasCode(fn) {
 			c.known = append(c.known, fn)
 		} else {
 			c.unknown, c.foreign = r.name(fn), true
 		}
 	}
-	if !complete || c.foreign && len(targets) > 1 {
+	if c.basis == calls.Taken || c.foreign && len(targets) > 1 {
 		c.unknown, c.foreign = "a function value", true
 		if common.IsInvoke() {
 			c.unknown = "method " + common.Method.Name()
@@ -232,7 +240,8 @@ func (r *resolver) callees(site ssa.CallInstruction) *callees {
 	}
 	// Each use of a method value has its own wrapper, all of one name.
 	slices.SortFunc(c.known, func(a, b *ssa.Function) int {
-		return cmp.Or(cmp.Compare(r.name(a), r.name(b)), cmp.Compare(a.Pos(), b.Pos()), cmp.Compare(r.flow.scanned[a], r.flow.scanned[b]))
+		return cmp.Or(cmp.Compare(r.name(a), r.name(b)), cmp.Compare(a.Pos(), b.Pos()),
+			cmp.Compare(r.flow.scanned[a], r.flow.scanned[b]))
 	})
 	c.known = slices.Compact(c.known)
 	return c
@@ -253,11 +262,14 @@ func (r *resolver) hasCode(fn *ssa.Function) bool {
 	return fn.Blocks != nil && (pkg == nil || r.ownPkgs[pkg] || !Opaque(pkg.Path()))
 }
 
-// dynamic returns targets of a dynamic call, and whether they are all.
-func (r *resolver) dynamic(site ssa.CallInstruction) (targets []*ssa.Function, complete bool) {
-	if named := r.namedTargets(site); named != nil {
-		return named, true
+// dynamic returns the targets of a dynamic call, their basis, and what that takes for granted. With the basis
+// [calls.Taken] there may be more targets.
+func (r *resolver) dynamic(site ssa.CallInstruction) (targets []*ssa.Function, _ calls.Basis, assumes string) {
+	if rule := r.rules.At(calls.Place{Pos: r.pos(site.Pos()), Symbols: []string{r.name(site.Parent())}}); rule != nil {
+		return rule.Targets, calls.User, rule.Assumes
 	}
+	const notForged = "Function and interface values are not forged or changed through unsafe, assembly or go:linkname."
+	complete := false
 	common := site.Common()
 	if n := r.flow.values[common.Value]; n != nil && r.flow.scanned[site.Parent()] > 0 {
 		complete = !n.open
@@ -275,13 +287,16 @@ func (r *resolver) dynamic(site ssa.CallInstruction) (targets []*ssa.Function, c
 	}
 	if !complete {
 		if more := r.byTypeAlone(site); len(more) > 0 && len(more) <= maxTargets {
-			return append(targets, more...), true
+			return append(targets, more...), calls.Types, notForged
 		}
 		if common.IsInvoke() && len(targets) > maxTargets {
-			return nil, false // they may all be called back
+			return nil, calls.Taken, "" // unknown code may call them all back
 		}
 	}
-	return targets, complete && len(targets) > 0
+	if complete && len(targets) > 0 {
+		return targets, calls.Flow, notForged
+	}
+	return targets, calls.Taken, ""
 }
 
 // method returns the method m of the concrete type t, or nil if t is generic.

@@ -70,6 +70,17 @@ func main() {}
 	}
 }
 
+// calledBack lists what the unknown code in f calls.
+func calledBack(p *Program, f *cfg.Func) string {
+	var names []string
+	for _, e := range f.Edges {
+		if e.Kind == cfg.Call && strings.HasPrefix(p.Funcs[e.Callee].Name, "<callbacks") {
+			names = append(names, callsOf(p, p.Funcs[e.Callee])...)
+		}
+	}
+	return strings.Join(slices.Compact(slices.Sorted(slices.Values(names))), " ")
+}
+
 func TestCallbacks(t *testing.T) {
 	const src = `package p
 import ("fmt"; "sort")
@@ -86,11 +97,7 @@ func spawns() { go spawned() }
 func allocates() { sink = append(sink, 1) }`
 	for entry, want := range map[string]string{"sorts": "? boxed.String less", "spawns": "? spawned", "allocates": ""} {
 		p := lowerSource(t, src, Options{Entry: func(name string) bool { return name == "p."+entry }})
-		got := ""
-		if len(p.Entries) > 1 {
-			got = strings.Join(callsOf(p, p.Funcs[p.Entries[1]]), " ")
-		}
-		if got != want {
+		if got := calledBack(p, funcNamed(t, p, "p."+entry)); got != want || len(p.Entries) != 1 {
 			t.Errorf("from %s, the callbacks are %q; want %q", entry, got, want)
 		}
 	}
@@ -203,7 +210,7 @@ func TestDeterminism(t *testing.T) {
 }
 
 // TestAgainstRuns checks that every call that a random program really makes is
-// in its graph, or is a callback from an unknown call that is.
+// in its graph, or is a callback from the unknown code at the same place.
 func TestAgainstRuns(t *testing.T) {
 	seeds := 1
 	if testenv.IsLong() {
@@ -230,17 +237,16 @@ func TestAgainstRuns(t *testing.T) {
 					}
 				}
 			}
-			callbacks, resolved := p.Funcs[p.Entries[len(p.Entries)-1]], 0
+			resolved := 0
 			for _, call := range calls {
 				var site, callee int
 				if _, err := fmt.Sscan(call, &site, &callee); err != nil {
 					t.Fatal(err)
 				}
 				called, unknown := reaches(p, at[site], callee, map[cfg.FuncID]bool{})
-				back, _ := reaches(p, callbacks.Edges, callee, map[cfg.FuncID]bool{})
 				if called && !unknown {
 					resolved++
-				} else if !called && !(unknown && back) {
+				} else if !called {
 					lines := strings.Split(src, "\n")
 					t.Errorf("seed %d, whole=%v: a call is missing\nfrom %d: %s\nto %d: %s", seed, whole, site, lines[site-1], callee, lines[callee-1])
 				}

@@ -6,6 +6,7 @@ import (
 	"golang.org/x/tools/go/ssa"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/internal/program/calls"
 )
 
 // An emitter writes the graph of one function.
@@ -40,6 +41,9 @@ func (l *lowering) emit(u *unit, f *cfg.Func, addr uint64) uint64 {
 		e.nodes[b.Index] = f.NewNode()
 	}
 	e.findDefers()
+	if e.frame.recovers {
+		e.assume("Misses in a callee that ends in a panic are counted up to that panic, even if a caller recovers.")
+	}
 	for _, b := range u.blocks {
 		e.block(b)
 	}
@@ -98,7 +102,12 @@ func (e *emitter) prologue() {
 
 // effects adds what instr does besides being fetched.
 func (e *emitter) effects(instr ssa.Instruction) {
+	if site, ok := instr.(ssa.CallInstruction); ok {
+		e.record(e.callees(site))
+	}
 	switch instr := instr.(type) {
+	case *ssa.Go:
+		e.spawn(e.callees(instr))
 	case *ssa.Call:
 		e.iterate(instr)
 		e.call(e.callees(instr))
@@ -177,6 +186,17 @@ func (e *emitter) call(c *callees) {
 	e.at = to
 }
 
+// spawn adds a go statement. From then on the scheduler may run the new goroutine's code, so it is called back.
+func (e *emitter) spawn(c *callees) {
+	e.flush()
+	at := calls.Gap{In: e.f, From: e.at, To: e.f.NewNode(), Pos: e.place}
+	e.link.Unknown(at, "runtime.newproc", e.ids(c.known))
+	if c.foreign {
+		e.callEdges(&callees{unknown: c.unknown, foreign: true}, at.From, at.To)
+	}
+	e.at = at.To
+}
+
 // iterate adds the rounds of a range-over-func loop whose iterator is unknown
 // code, if call starts one. No class depends on them, since the body is a
 // callback too, but without them the graph would have no loop to find.
@@ -193,15 +213,46 @@ func (e *emitter) iterate(call *ssa.Call) {
 }
 
 func (e *emitter) callEdges(c *callees, from, to cfg.Node) {
-	if c.known != nil {
-		e.edge(cfg.Edge{From: from, To: to, Kind: cfg.Call, Callee: e.choice(c.known)})
-	}
-	if c.unknown != "" {
-		e.edge(cfg.Edge{From: from, To: to, Kind: cfg.Unknown, Name: c.unknown})
-	} else if c.known == nil {
+	at := calls.Gap{In: e.f, From: from, To: to, Pos: e.place}
+	e.link.Call(at, e.targets(c))
+	switch {
+	case c.foreign:
+		e.assume("Unknown code calls back only functions whose values escape, " +
+			"and methods of types that are put in an interface.")
+	case c.unknown != "":
+		e.link.Unknown(at, c.unknown, nil) // the runtime's helpers do not call back
+	case c.known == nil:
 		e.edge(cfg.Edge{From: from, To: to})
 	}
 }
+
+// record notes a call if it is dynamic. The call is the last instruction so far.
+func (e *emitter) record(c *callees) {
+	if c.dynamic {
+		e.link.Record(calls.Site{
+			Func: e.out.IDs[e.fn], Addr: e.listing[len(e.listing)-1].Addr, Pos: e.place,
+			Callees: e.targets(c), Basis: c.basis, Assumes: c.assumes,
+		})
+	}
+}
+
+func (e *emitter) targets(c *callees) calls.Callees {
+	all := calls.Callees{Funcs: e.ids(c.known)}
+	if c.foreign {
+		all.Outside = []string{c.unknown}
+	}
+	return all
+}
+
+func (e *emitter) ids(funcs []*ssa.Function) []cfg.FuncID {
+	var ids []cfg.FuncID
+	for _, fn := range funcs {
+		ids = append(ids, e.out.IDs[fn])
+	}
+	return ids
+}
+
+func (e *emitter) assume(sentence string) { e.link.Assume(e.out.IDs[e.fn], sentence) }
 
 func (e *emitter) calleesPanic(c *callees) bool {
 	for _, fn := range c.known {

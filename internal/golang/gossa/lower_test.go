@@ -60,12 +60,12 @@ func funcNamed(t *testing.T, p *Program, name string) *cfg.Func {
 }
 
 // callNames returns what an edge calls: functions without their package, and
-// "?" for unknown code.
+// "?" for unknown code. What that calls back is left out.
 func callNames(p *Program, e cfg.Edge) []string {
 	switch {
 	case e.Kind == cfg.Unknown:
 		return []string{"?"}
-	case e.Kind != cfg.Call:
+	case e.Kind != cfg.Call, strings.HasPrefix(p.Funcs[e.Callee].Name, "<callbacks"):
 		return nil
 	case !p.Funcs[e.Callee].Synthetic:
 		_, name, _ := strings.Cut(p.Funcs[e.Callee].Name, ".")

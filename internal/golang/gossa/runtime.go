@@ -63,8 +63,6 @@ func (l *lowering) helper(instr ssa.Instruction) string {
 		return "runtime.chansend"
 	case *ssa.Select:
 		return "runtime.selectgo"
-	case *ssa.Go:
-		return "runtime.newproc"
 	case *ssa.UnOp:
 		if instr.Op == token.ARROW {
 			return "runtime.chanrecv"

@@ -25,7 +25,7 @@ func fromBinary(ctx context.Context, p *program, opt front.Options) (*cfg.Progra
 	defined, entries := map[string]bool{}, map[string]bool{}
 	for i, g := range p.funcs {
 		_, entry := slices.BinarySearch(chosen.Entries, cfg.FuncID(i))
-		for _, name := range append([]string{g.name()}, g.aliases...) {
+		for _, name := range g.names() {
 			defined[name], entries[name] = true, entries[name] || entry
 		}
 	}
@@ -46,11 +46,10 @@ func fromBinary(ctx context.Context, p *program, opt front.Options) (*cfg.Progra
 	prog.Assumptions = append(prog.Assumptions, assumption)
 
 	// All functions were entries, so that those that nothing calls are listed too.
-	prog.Entries = slices.DeleteFunc(prog.Entries, func(id cfg.FuncID) bool {
-		return !prog.Funcs[id].Synthetic && !entries[prog.Funcs[id].Name]
-	})
-	if !slices.ContainsFunc(prog.Entries, func(id cfg.FuncID) bool { return !prog.Funcs[id].Synthetic }) {
-		return nil, fmt.Errorf("%s: it lacks the entry %s, which may have been inlined or left out", binary.Name, chosen.Funcs[chosen.Entries[0]].Name)
+	prog.Entries = slices.DeleteFunc(prog.Entries, func(id cfg.FuncID) bool { return !entries[prog.Funcs[id].Name] })
+	if len(prog.Entries) == 0 {
+		return nil, fmt.Errorf("%s: it lacks the entry %s, which may have been inlined or left out",
+			binary.Name, chosen.Funcs[chosen.Entries[0]].Name)
 	}
 	if absent := absentFunctions(p, prog); absent != nil {
 		opt.Warnf("%s lacks %d of the IR's %d functions, such as %s; they are left out", binary.Name, len(absent), len(p.funcs), absent[0])

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/internal/base/digraph"
+	"github.com/cachevet/cachevet/internal/program/calls"
 	"github.com/cachevet/cachevet/irload/internal/llvm/codegen"
 	"github.com/cachevet/cachevet/irload/internal/llvm/ir"
 )
@@ -46,6 +47,9 @@ func (e *estimator) build(g *global, code *codegen.Func, out *cfg.Func, start ui
 		}
 	}
 	b.addLongJumps()
+	if g.Replaceable {
+		b.assume("No weak function is replaced by a definition outside the input.")
+	}
 	out.Listing = func() []cfg.Instr { return listing(g, sizes, start) }
 	return b.fetch.Addr
 }
@@ -55,7 +59,8 @@ func listing(g *global, sizes []uint32, addr uint64) []cfg.Instr {
 	for i, size := range sizes {
 		in := &g.Func.Instrs[i]
 		text, _, _ := strings.Cut(g.unit.Source(in), ", !")
-		all = append(all, cfg.Instr{Addr: addr, Size: size, Text: strings.Join(strings.Fields(text), " "), Pos: g.unit.Pos(g.Func, in)})
+		text = strings.Join(strings.Fields(text), " ")
+		all = append(all, cfg.Instr{Addr: addr, Size: size, Text: text, Pos: g.unit.Pos(g.Func, in)})
 		addr += uint64(size)
 	}
 	return all
@@ -83,7 +88,8 @@ func (b *builder) extend(i int, size uint32) {
 func (b *builder) flush(to cfg.Node) {
 	edge := b.fetch
 	b.fetch = cfg.Edge{Addr: edge.Addr + uint64(edge.Size)}
-	if edge.Kind = cfg.Fetch; edge.Size == 0 {
+	edge.Kind = cfg.Fetch
+	if edge.Size == 0 {
 		edge = cfg.Edge{Kind: cfg.Skip, Pos: b.pos}
 	}
 	edge.From, edge.To = b.at, to
@@ -97,22 +103,34 @@ func (b *builder) settle() {
 	}
 }
 
-// branch adds an edge from the current node.
-func (b *builder) branch(to cfg.Node, edge cfg.Edge) {
-	b.settle()
-	edge.From, edge.To, edge.Pos = b.at, to, b.pos
+func (b *builder) assume(sentence string) { b.link.Assume(b.ids[b.g], sentence) }
+
+// edge adds an edge that fetches nothing, at the current instruction's position.
+func (b *builder) edge(from, to cfg.Node, edge cfg.Edge) {
+	edge.From, edge.To, edge.Pos = from, to, b.pos
 	b.out.Edges = append(b.out.Edges, edge)
 }
 
-// step moves on by any one of edges.
-func (b *builder) step(edges ...cfg.Edge) {
+// branch adds a call that leads from the current node to another.
+func (b *builder) branch(to cfg.Node, c calls.Callees) {
 	b.settle()
-	to := b.out.NewNode()
-	for _, edge := range edges {
-		b.branch(to, edge)
+	b.link.Call(calls.Gap{In: b.out, From: b.at, To: to, Pos: b.pos}, c)
+	if c.Outside != nil {
+		b.assume("Unknown code calls a function of the input only if it may have been given its address, " +
+			"or as its memory allocator.")
 	}
-	b.at = to
 }
+
+// step moves on through a call, and returns the node before it.
+func (b *builder) step(c calls.Callees) (before cfg.Node) {
+	b.settle()
+	before, after := b.at, b.out.NewNode()
+	b.branch(after, c)
+	b.at = after
+	return before
+}
+
+func unknown(name string) calls.Callees { return calls.Callees{Outside: []string{name}} }
 
 // stop leaves the rest of the block without a path to it.
 func (b *builder) stop() {
@@ -137,7 +155,7 @@ func (b *builder) instruction(i int) {
 		b.flush(b.exit)
 		b.out.Exits = []cfg.Node{b.exit}
 	case ir.Resume, ir.CatchSwitch, ir.CatchRet, ir.CleanupRet:
-		b.step(cfg.Edge{Kind: cfg.Unknown, Name: unwinder})
+		b.step(unknown(unwinder))
 		b.jump(labels)
 	default:
 		if in.Op.Terminates() {
@@ -155,13 +173,14 @@ func (b *builder) jump(args []ir.Value) {
 		}
 	}
 	slices.Sort(targets)
-	if targets = slices.Compact(targets); len(targets) == 1 {
+	targets = slices.Compact(targets)
+	if len(targets) == 1 {
 		b.flush(targets[0])
 		return
 	}
 	b.settle()
 	for _, to := range targets {
-		b.branch(to, cfg.Edge{Kind: cfg.Skip})
+		b.edge(b.at, to, cfg.Edge{Kind: cfg.Skip})
 	}
 }
 
@@ -169,43 +188,50 @@ func (b *builder) jump(args []ir.Value) {
 // code covers both, as it may leave the cache as it was.
 func (b *builder) libCall(name string) {
 	if g := b.p.byName[name]; g != nil && g.Func != nil {
-		b.step(cfg.Edge{Kind: cfg.Skip}, b.callEdge(g))
+		before := b.step(b.callees([]*global{g}))
+		b.edge(before, b.at, cfg.Edge{Kind: cfg.Skip})
 	} else {
-		b.step(cfg.Edge{Kind: cfg.Unknown, Name: name})
+		b.step(unknown(name))
 	}
 }
 
 func (b *builder) call(in *ir.Instr) {
 	attrs := in.Attrs
-	var edges []cfg.Edge
+	var callees calls.Callees
 	switch callee := in.Args[0]; {
 	case callee.Kind == ir.Asm:
 		if strings.TrimSpace(b.g.unit.AsmText(callee)) != "" {
-			b.assumed["Inline assembly runs straight through, but for the labels that it lists and the calls that it spells out."] = true
+			b.assume("Inline assembly runs straight through, " +
+				"but for the labels that it lists and the calls that it spells out.")
 		}
 	case callee.Kind != ir.Global || b.g.unit.globals[callee.N].Kind != ir.Function:
-		edges = b.indirectCall(in)
+		site := b.indirectCall(in)
+		b.link.Record(site)
+		callees = site.Callees
 	default:
 		g := b.g.unit.globals[callee.N]
-		if attrs |= g.Attrs | b.g.unit.Symbols[callee.N].Attrs; !codegen.IsIntrinsic(g.Symbol) {
-			edges = append(edges, b.callEdge(g))
+		attrs |= g.Attrs | b.g.unit.Symbols[callee.N].Attrs
+		if !codegen.IsIntrinsic(g.Symbol) {
+			callees = b.callees([]*global{g})
 		}
 		if returnsTwice(g.name()) {
 			attrs |= ir.ReturnsTwice
 		}
 	}
 	if in.Op == ir.Invoke {
-		b.branch(cfg.Node(in.Args[len(in.Args)-1].N), cfg.Edge{Kind: cfg.Unknown, Name: unwinder})
-		b.assumed["When misses are counted, a call that ends in an exception counts as unknown code, without its own fetches."] = true
+		b.branch(cfg.Node(in.Args[len(in.Args)-1].N), unknown(unwinder))
+		b.assume("When misses are counted, a call that ends in an exception counts as unknown code, " +
+			"without its own fetches.")
 	}
-	if edges != nil {
-		b.settle()
-		b.calls = append(b.calls, b.at)
-		b.step(edges...)
+	if callees.Funcs != nil || callees.Outside != nil {
+		b.calls = append(b.calls, b.step(callees))
 	}
 	if attrs&ir.ReturnsTwice != 0 {
-		b.step(cfg.Edge{Kind: cfg.Skip}, cfg.Edge{Kind: cfg.Unknown, Name: "longjmp"})
-		b.again = append(b.again, b.at)
+		b.settle()
+		again := b.out.NewNode()
+		b.edge(b.at, again, cfg.Edge{Kind: cfg.Skip})
+		b.edge(b.at, again, cfg.Edge{Kind: cfg.Unknown, Name: "longjmp"})
+		b.at, b.again = again, append(b.again, again)
 	}
 	if attrs&ir.NoReturn != 0 || b.code.Traps(in) {
 		b.stop()
@@ -235,39 +261,41 @@ func (b *builder) addLongJumps() {
 		roots[i] = int32(n)
 	}
 	after, hub := digraph.New(b.out.Nodes, arcs).Reach(roots...), b.out.NewNode()
+	b.pos = b.out.Pos
 	for _, n := range b.calls {
 		if after[n] {
-			b.out.Edges = append(b.out.Edges, cfg.Edge{From: n, To: hub, Kind: cfg.Unknown, Name: "longjmp", Pos: b.out.Pos})
+			b.edge(n, hub, cfg.Edge{Kind: cfg.Unknown, Name: "longjmp"})
 		}
 	}
 	for _, n := range b.again {
-		b.out.Edges = append(b.out.Edges, cfg.Edge{From: hub, To: n, Kind: cfg.Skip, Pos: b.out.Pos})
+		b.edge(hub, n, cfg.Edge{Kind: cfg.Skip})
 	}
-	b.assumed["When misses are counted, a call that ends in a longjmp counts as unknown code, without its own fetches."] = true
+	b.assume("When misses are counted, a call that ends in a longjmp counts as unknown code, without its own fetches.")
 }
 
-// indirectCall returns the ways in which in may go.
-func (b *builder) indirectCall(in *ir.Instr) []cfg.Edge {
-	targets := b.named.at(b.g, b.addr, b.pos)
-	if targets == nil {
-		targets = b.flow.targets(b.g, in.Args[0])
+// indirectCall finds the targets of in.
+func (b *builder) indirectCall(in *ir.Instr) calls.Site {
+	site := calls.Site{Func: b.ids[b.g], Addr: b.addr, Pos: b.pos}
+	rule := b.rules.At(calls.Place{Addr: &b.addr, Pos: b.pos, Callers: true, Symbols: b.g.names()})
+	traced := b.flow.targets(b.g, in.Args[0])
+	switch {
+	case rule != nil:
+		site.Callees, site.Basis, site.Assumes = b.callees(rule.Targets), calls.User, rule.Assumes
+	case traced != nil:
+		site.Callees, site.Basis = b.callees(traced), calls.Flow
+		site.Assumes = "A function pointer is changed only through the variable that holds it, " +
+			"and never by a write out of bounds."
+	default:
+		// Unknown code may call every escaped function, so those of the same signature add no outcome. They let
+		// findings and witnesses name the likely callees.
+		var params []ir.Type
+		for _, v := range in.Args[1 : 1+in.Passed] {
+			params = append(params, v.Type)
+		}
+		site.Callees, site.Basis = unknown(""), calls.Taken
+		site.Funcs = b.bySignature[signature(in.Type, params)]
 	}
-	if targets != nil {
-		b.resolved++
-		return []cfg.Edge{b.choice(targets)}
-	}
-	b.unresolved++
-	// Unknown code may call any escaped function, so these add no outcome. They
-	// let a loop's findings and witnesses name the likely callees.
-	var params []ir.Type
-	for _, v := range in.Args[1 : 1+in.Passed] {
-		params = append(params, v.Type)
-	}
-	edges := []cfg.Edge{{Kind: cfg.Unknown}}
-	if likely := b.bySignature[signature(in.Type, params)]; likely != nil {
-		edges = append(edges, b.choice(likely))
-	}
-	return edges
+	return site
 }
 
 func signature(result ir.Type, params []ir.Type) string { return fmt.Sprint(result, params) }

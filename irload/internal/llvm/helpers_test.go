@@ -56,13 +56,14 @@ func funcNamed(t *testing.T, p *cfg.Program, name string) *cfg.Func {
 }
 
 // callees lists what f calls, through any Synthetic function, sorted. Unknown
-// code is "?" and its name.
+// code is "?" and its name; what it calls back is left out.
 func callees(p *cfg.Program, f *cfg.Func) []string {
 	var names []string
 	for _, e := range f.Edges {
 		switch {
 		case e.Kind == cfg.Unknown:
 			names = append(names, "?"+e.Name)
+		case e.Kind == cfg.Call && p.Funcs[e.Callee].Name == "<callbacks>":
 		case e.Kind == cfg.Call && p.Funcs[e.Callee].Synthetic:
 			names = append(names, callees(p, p.Funcs[e.Callee])...)
 		case e.Kind == cfg.Call:
@@ -75,8 +76,10 @@ func callees(p *cfg.Program, f *cfg.Func) []string {
 
 // calledBack lists the functions that unknown code calls.
 func calledBack(p *cfg.Program) []string {
-	if f := p.Funcs[p.Entries[len(p.Entries)-1]]; f.Synthetic {
-		return callees(p, f)[1:]
+	for _, f := range p.Funcs {
+		if f.Name == "<callbacks>" {
+			return callees(p, f)[1:]
+		}
 	}
 	return nil
 }

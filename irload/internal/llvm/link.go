@@ -23,6 +23,9 @@ type global struct {
 // LLVM to add no prefix.
 func (g *global) name() string { return strings.TrimPrefix(g.Name, "\x01") }
 
+// names returns the symbol and its aliases.
+func (g *global) names() []string { return append([]string{g.name()}, g.aliases...) }
+
 // A unit is one module of the program.
 type unit struct {
 	*ir.Module
@@ -38,6 +41,17 @@ type program struct {
 	// function's index here is its cfg.FuncID.
 	funcs  []*global
 	byName map[string]*global // those that are not local
+}
+
+// functionNames yields each name of each function that is defined or declared.
+func (p *program) functionNames(yield func(string, *global) bool) {
+	for _, g := range p.globals {
+		for _, name := range g.names() {
+			if g.Kind == ir.Function && !yield(name, g) {
+				return
+			}
+		}
+	}
 }
 
 // link resolves the symbols of modules as a linker would: a strong definition

@@ -4,10 +4,7 @@ import (
 	"debug/elf"
 	"fmt"
 	"slices"
-	"strings"
 
-	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/base/digraph"
 	"github.com/cachevet/cachevet/internal/base/display"
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 )
@@ -17,7 +14,7 @@ const maxListed = 20
 
 // A survey is what the functions that an entry leads to rely on.
 type survey struct {
-	calls, jumps        [anywhere + 1][]string // the places of sites
+	jumps               [anywhere + 1][]string // the places of indirect jumps
 	undecodable         []string
 	transactions        []string
 	keptLabels          []string // the functions that store labels for themselves
@@ -27,22 +24,9 @@ type survey struct {
 }
 
 func (g *builder) survey() *survey {
-	var arcs []digraph.Arc
-	for i, f := range g.prog.Funcs {
-		for _, e := range f.Edges {
-			if e.Kind == cfg.Call {
-				arcs = append(arcs, digraph.Arc{From: int32(i), To: int32(e.Callee)})
-			}
-		}
-	}
-	var entries []int32
-	for _, id := range g.prog.Entries {
-		entries = append(entries, int32(id))
-	}
-	reached := digraph.New(len(g.prog.Funcs), arcs).Reach(entries...)
 	s := &survey{}
 	for _, f := range g.all {
-		if reached[f.id] {
+		if g.link.Reached(f.id) {
 			g.surveyFunction(s, f)
 		}
 	}
@@ -60,9 +44,7 @@ func (g *builder) surveyFunction(s *survey, f *function) {
 		*places = append(*places, place)
 	}
 	for _, site := range f.sites {
-		if site.call {
-			note(&s.calls[site.how], site.addr)
-		} else {
+		if !site.call {
 			note(&s.jumps[site.how], site.addr)
 		}
 	}
@@ -166,14 +148,11 @@ func (g *builder) assumeSites(s *survey) {
 		of     int
 		text   string
 	}{
-		{s.calls[pointer], total(s.calls), "Unresolved indirect calls (%d of %d) reach unknown code or any function whose address is taken; -targets names their targets: %s."},
 		{s.jumps[pointer], total(s.jumps), "Unresolved indirect jumps through a pointer (%d of %d) reach unknown code, or any function or label of their own function whose address is taken: %s."},
 		{s.jumps[anywhere], total(s.jumps), "Unresolved indirect jumps to a computed address (%d of %d) reach any instruction of their own function, its caller, unknown code, or any function whose address is taken: %s."},
 		{s.jumps[inferred], total(s.jumps), "Indexed jumps whose table or bounds could not be proved (%d of %d) reach those of their cases that lie in their own function: %s."},
 	} {
 		g.assume(kind.places != nil, kind.text, len(kind.places), kind.of, list(kind.places))
 	}
-	for _, site := range g.named {
-		g.assume(site.used, "The indirect calls at %s reach only %s, as -targets says.", site.key, strings.Join(site.names, ", "))
-	}
+	g.prog.Assumptions = append(g.prog.Assumptions, g.link.Assumptions()...)
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/internal/program/calls"
 	"github.com/cachevet/cachevet/irload/internal/front"
 	"github.com/cachevet/cachevet/irload/internal/machine/lines"
 )
@@ -15,25 +16,28 @@ type builder struct {
 	*program
 	prog    *cfg.Program
 	all     []*function
-	escaped []*function // those that unknown code may call
-	main    *function   // if it is assumed not to be one of them
-	glue    map[string]cfg.FuncID
+	escaped []cfg.FuncID // those that unknown code may call
+	main    *function    // if it is assumed not to be one of them
+	link    *calls.Linker
+	every   []cfg.FuncID // the IDs of all
 	lister  *lister
 	scratch []cfg.Edge
 }
 
 func (p *program) graph() (*cfg.Program, error) {
-	g := &builder{program: p, prog: &cfg.Program{Layout: cfg.Machine}, all: p.decoded(), glue: map[string]cfg.FuncID{}}
+	g := &builder{program: p, prog: &cfg.Program{Layout: cfg.Machine}, all: p.decoded()}
 	g.lister = newLister(p.image)
 	p.nameFunctions(g.all)
 	for i, f := range g.all {
 		f.id = cfg.FuncID(i)
+		g.every = append(g.every, f.id)
 		g.prog.Funcs = append(g.prog.Funcs, &cfg.Func{Name: f.name})
 	}
 	if err := g.chooseEntries(); err != nil {
 		return nil, fmt.Errorf("%s: %w", p.image.Name, err)
 	}
 	g.findEscaped()
+	g.link = calls.NewLinker(g.prog, g.escaped)
 	for _, f := range g.all {
 		if err := p.ctx.Err(); err != nil {
 			return nil, err
@@ -76,7 +80,7 @@ func (g *builder) findEscaped() {
 		case !code && !fromStart && (slices.Contains(f.names, "main") || slices.Contains(f.names, "__wrap_main")):
 			g.main = f
 		default:
-			g.escaped = append(g.escaped, f)
+			g.escaped = append(g.escaped, f.id)
 		}
 	}
 }
@@ -108,19 +112,20 @@ func (g *builder) build(f *function) {
 	own, decl := g.positions(f, f.addr)
 	out.Pos, out.Nodes, out.Start = decl, len(f.blocks), cfg.Node(f.first)
 	w := writer{builder: g, out: out, returned: noBlock}
-	w.edges = g.scratch[:0]
+	out.Edges = g.scratch[:0]
 	for i := range f.blocks {
 		b, table := &f.blocks[i], own
 		if !f.holds(b.addr) {
 			table, _ = g.positions(f, b.addr)
 		}
 		w.block(cfg.Node(i), b, table)
+		w.recordSite(f, b)
 	}
 	if f.resumed {
 		w.pos = decl
 		w.unknown(out.Start, w.exit(), "the Go scheduler")
 	}
-	out.Edges, g.scratch = slices.Clone(w.edges), w.edges
+	out.Edges, g.scratch = slices.Clone(out.Edges), out.Edges
 	out.Listing = g.lister.listing(f, out)
 }
 
@@ -128,18 +133,17 @@ func (g *builder) build(f *function) {
 type writer struct {
 	*builder
 	out      *cfg.Func
-	edges    []cfg.Edge
 	pos      *cfg.Pos // of the instruction that is being described
 	returned cfg.Node // the exit that tail calls lead to, or noBlock
 }
 
 func (w *writer) add(from, to cfg.Node, e cfg.Edge) {
 	e.From, e.To, e.Pos = from, to, w.pos
-	w.edges = append(w.edges, e)
+	w.out.Edges = append(w.out.Edges, e)
 }
 
-func (w *writer) call(from, to cfg.Node, id cfg.FuncID) {
-	w.add(from, to, cfg.Edge{Kind: cfg.Call, Callee: id})
+func (w *writer) call(from, to cfg.Node, c calls.Callees) {
+	w.link.Call(calls.Gap{In: w.out, From: from, To: to, Pos: w.pos}, c)
 }
 
 func (w *writer) exit() cfg.Node {
@@ -161,11 +165,11 @@ func (w *writer) block(start cfg.Node, b *block, table lines.Table) {
 	if b.size == 0 {
 		w.pos = table.At(b.addr)
 		w.add(start, end, cfg.Edge{Kind: cfg.Unknown, Name: "an instruction that cannot be decoded"})
-		w.call(end, start, w.choice("<any function>", w.all))
+		w.call(end, start, calls.Callees{Funcs: w.every})
 	} else {
 		e := cfg.Edge{From: start, To: end, Kind: cfg.Fetch, Addr: b.addr - w.image.Shift, Size: b.size}
 		table.Describe(&e, b.addr)
-		w.edges, w.pos = append(w.edges, e), table.At(b.addr+uint64(b.size)-1)
+		w.out.Edges, w.pos = append(w.out.Edges, e), table.At(b.addr+uint64(b.size)-1)
 	}
 	if plain {
 		return
@@ -203,72 +207,16 @@ func (w *writer) block(start cfg.Node, b *block, table lines.Table) {
 }
 
 func (w *writer) callee(from, to cfg.Node, c callee) {
-	switch {
-	case c.any && w.escaped != nil:
-		w.call(from, to, w.indirect())
-	case c.fn == nil:
-		w.unknown(from, to, c.name)
-	default:
-		w.call(from, to, c.fn.id)
-		if c.lazy {
-			bound := w.out.NewNode()
-			w.unknown(from, bound, "the dynamic linker")
-			w.call(bound, to, c.fn.id)
-		}
+	callees := c.addTo(calls.Callees{})
+	w.call(from, to, callees)
+	if c.lazy && c.fn != nil {
+		bound := w.out.NewNode()
+		w.unknown(from, bound, "the dynamic linker")
+		w.call(bound, to, callees)
 	}
 }
 
 // unknown adds unknown code, which may call back.
 func (w *writer) unknown(from, to cfg.Node, name string) {
-	if w.escaped == nil {
-		w.add(from, to, cfg.Edge{Kind: cfg.Unknown, Name: name})
-		return
-	}
-	inside := w.out.NewNode()
-	w.add(from, inside, cfg.Edge{Kind: cfg.Unknown, Name: name})
-	w.call(inside, to, w.callbacks())
-}
-
-// synthetic returns the glue function of a name, from node 0 to node 1. The
-// first call fills it in.
-func (g *builder) synthetic(name string, fill func(*writer)) cfg.FuncID {
-	id, ok := g.glue[name]
-	if !ok {
-		id = cfg.FuncID(len(g.prog.Funcs))
-		w := writer{builder: g, out: &cfg.Func{Name: name, Synthetic: true, Nodes: 2, Exits: []cfg.Node{1}}}
-		g.glue[name], g.prog.Funcs = id, append(g.prog.Funcs, w.out)
-		fill(&w)
-		w.out.Edges = w.edges
-	}
-	return id
-}
-
-// choice returns a function that calls any one of funcs.
-func (g *builder) choice(name string, funcs []*function) cfg.FuncID {
-	return g.synthetic(name, func(w *writer) {
-		for _, f := range funcs {
-			w.call(0, 1, f.id)
-		}
-	})
-}
-
-func (g *builder) anyEscaped() cfg.FuncID {
-	return g.choice("<any function whose address is taken>", g.escaped)
-}
-
-// callbacks returns a function that makes any number of calls from unknown code.
-func (g *builder) callbacks() cfg.FuncID {
-	return g.synthetic("<callbacks>", func(w *writer) {
-		w.out.Exits[0] = 0
-		w.call(0, 1, g.anyEscaped())
-		w.add(1, 0, cfg.Edge{Kind: cfg.Unknown})
-	})
-}
-
-// indirect returns the function that stands for an unresolved call.
-func (g *builder) indirect() cfg.FuncID {
-	return g.synthetic("<indirect call>", func(w *writer) {
-		w.call(0, 1, g.anyEscaped())
-		w.unknown(0, 1, "")
-	})
+	w.call(from, to, calls.Callees{Outside: []string{name}})
 }

@@ -1,133 +1,109 @@
 package machine
 
 import (
-	"fmt"
-	"maps"
-	"path/filepath"
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/cachevet/cachevet/internal/base/display"
-	"github.com/cachevet/cachevet/internal/base/suggest"
+	"github.com/cachevet/cachevet/internal/program/calls"
 )
 
-// A namedSite is the user's word on what some indirect calls reach.
-type namedSite struct {
-	key   string
-	names []string
-	// It applies at addr if that is not 0, else on a line if that is not 0,
-	// else in the function called key.
-	addr uint64
-	file string
-	line int
-
-	funcs   []*function
-	imports []string
-	used    bool
-}
-
-func spells(symbol, name string) bool { return symbol == name || display.Demangle(symbol) == name }
-
-func (f *function) isCalled(name string) bool {
-	return slices.ContainsFunc(f.names, func(symbol string) bool { return spells(symbol, name) })
-}
+// A namedSite is the user's word on what some indirect calls reach. Its targets are not decoded yet.
+type namedSite = calls.Rule[callee]
 
 // readTargets looks up the functions that the options name as targets.
-func (p *program) readTargets() error {
-	for _, key := range slices.Sorted(maps.Keys(p.opt.Targets)) {
-		s := &namedSite{key: key, names: p.opt.Targets[key]}
-		colon := strings.LastIndexByte(key, ':')
-		if addr, ok := p.parseAddress(key); ok {
-			s.addr = addr
-		} else if line, err := strconv.Atoi(key[colon+1:]); err == nil && colon > 0 {
-			s.file, s.line = filepath.ToSlash(filepath.Clean(key[:colon])), line
-		}
-		for _, name := range s.names {
-			if err := p.addTarget(s, name); err != nil {
-				return err
+func (p *program) readTargets() (err error) {
+	p.named, err = calls.ReadRules(p.opt.Targets, p.findTarget)
+	return err
+}
+
+// findTarget returns what a name stands for: an address, else functions of the file, else an import.
+func (p *program) findTarget(name string) ([]callee, error) {
+	digits, isHex := strings.CutPrefix(strings.ToLower(strings.Replace(name, "sub_", "0x", 1)), "0x")
+	addr, err := strconv.ParseUint(digits, 16, 64)
+	at := p.pointAt(addr + p.image.Shift)
+	if isHex && err == nil && p.image.Code(at.addr) != nil {
+		return []callee{{fn: p.functionAt(at)}}, nil
+	}
+	found, err := calls.Lookup(name, func(yield func(string, callee) bool) {
+		for _, f := range p.regions {
+			for _, symbol := range f.names {
+				if !yield(symbol, callee{fn: f}) {
+					return
+				}
 			}
 		}
-		p.named = append(p.named, s)
-	}
-	return nil
-}
-
-// parseAddress turns a reported address into the image's.
-func (p *program) parseAddress(text string) (uint64, bool) {
-	digits, ok := strings.CutPrefix(strings.ToLower(text), "0x")
-	addr, err := strconv.ParseUint(digits, 16, 64)
-	return addr + p.image.Shift, ok && err == nil
-}
-
-func (p *program) addTarget(s *namedSite, name string) error {
-	if addr, ok := p.parseAddress(strings.Replace(name, "sub_", "0x", 1)); ok && p.image.Code(p.pointAt(addr).addr) != nil {
-		s.funcs = append(s.funcs, p.functionAt(p.pointAt(addr)))
-		return nil
-	}
-	var known []string
-	before := len(s.funcs)
-	for _, f := range p.regions {
-		if known = append(known, f.names...); f.isCalled(name) {
-			s.funcs = append(s.funcs, f)
-		}
-	}
-	if len(s.funcs) > before {
-		return nil
+	})
+	if err == nil {
+		return found, nil
 	}
 	for _, e := range p.image.Externs() {
-		if spells(e.Name, name) {
-			s.imports = append(s.imports, e.Name)
-			return nil
+		if calls.Spells(name, e.Name) {
+			return []callee{{name: e.Name}}, nil
 		}
 	}
-	return fmt.Errorf("-targets %s: there is no function %q%s", s.key, name, suggest.Hint(name, known))
+	return nil, err
 }
 
-// namedAt returns what the user says of the site at addr in f, or nil. An address
-// takes precedence over a line, and that over a function.
+// namedAt returns what the user says of the site at addr in f, or nil.
 func (p *program) namedAt(f *function, addr uint64) *namedSite {
 	if p.named == nil {
 		return nil
 	}
 	table, _ := p.positions(f, addr)
-	pos := table.At(addr)
-	var best *namedSite
-	for _, s := range p.named {
-		var applies bool
-		switch {
-		case s.addr != 0:
-			applies = s.addr == addr
-		case s.line != 0:
-			applies = pos != nil && pos.Line == s.line && (pos.File == s.file || strings.HasSuffix(pos.File, "/"+s.file))
-		default:
-			applies = f.isCalled(s.key) || pos != nil && spells(pos.Func, s.key)
-		}
-		if s.used = s.used || applies; applies && (best == nil || s.addr != 0 || s.line != 0 && best.addr == 0) {
-			best = s
-		}
-	}
-	return best
+	return p.named.At(calls.Place{Addr: new(addr - p.image.Shift), Pos: table.At(addr), Symbols: f.names})
 }
 
+// namedCallees returns the targets of a rule, decoded.
 func (p *program) namedCallees(s *namedSite) []callee {
 	var all []callee
-	for _, f := range s.funcs {
-		all = append(all, p.local(f.point))
-	}
-	for _, name := range s.imports {
-		all = append(all, callee{name: name})
+	for _, c := range s.Targets {
+		if c.fn != nil {
+			c = p.local(c.fn.point)
+		}
+		all = append(all, c)
 	}
 	return all
 }
 
-// checkTargets fails if the user named a site that does not exist. It may lie
-// outside a scope, though.
+// checkTargets fails if the user named a site that does not exist. With a scope, the site may lie outside it.
 func (p *program) checkTargets() error {
-	for _, s := range p.named {
-		if !s.used && p.scope.Entry == nil {
-			return fmt.Errorf("-targets %s: there is no indirect call or jump there", s.key)
-		}
+	if p.scope.Entry != nil {
+		return nil
 	}
-	return nil
+	return p.named.CheckUsed()
+}
+
+// addTo adds c to the callees of a call in the graph.
+func (c callee) addTo(all calls.Callees) calls.Callees {
+	switch {
+	case c.any:
+		all.Any = true
+	case c.fn == nil:
+		all.Outside = append(all.Outside, c.name)
+	default:
+		all.Funcs = append(all.Funcs, c.fn.id)
+	}
+	return all
+}
+
+// recordSite tells the linker of the indirect call or tail call that ends block b of f, if there is one.
+func (w *writer) recordSite(f *function, b *block) {
+	i, _ := slices.BinarySearchFunc(f.sites, b.addr, func(s site, addr uint64) int { return cmp.Compare(s.addr, addr) })
+	if b.calls == nil || i == len(f.sites) || f.sites[i].addr >= b.addr+uint64(b.size) {
+		return
+	}
+	s := &f.sites[i]
+	out := calls.Site{Func: f.id, Addr: s.addr - w.image.Shift, Pos: w.pos, Tail: !s.call, Basis: calls.Constant}
+	if s.user != nil {
+		out.Basis, out.Assumes = calls.User, s.user.Assumes
+	}
+	if s.how >= pointer {
+		out.Basis = calls.Taken
+	}
+	for _, c := range b.calls {
+		out.Callees = c.addTo(out.Callees)
+	}
+	w.link.Record(out)
 }

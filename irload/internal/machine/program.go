@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/internal/program/calls"
 	"github.com/cachevet/cachevet/irload/internal/front"
 	"github.com/cachevet/cachevet/irload/internal/machine/gotab"
 	"github.com/cachevet/cachevet/irload/internal/machine/image"
@@ -35,7 +36,7 @@ type program struct {
 	// that only data or the start-up code holds.
 	taken      map[uint64]bool
 	startTakes []uint64 // the numbers in the start-up code
-	named      []*namedSite
+	named      calls.Rules[callee]
 	// surveying is set while a stripped file is decoded to find its functions, and
 	// settled once they bound each other.
 	surveying, settled bool

@@ -294,7 +294,7 @@ func (d *decoder) resolveJump(block int32, in *inst) site {
 	switch {
 	case targets != nil:
 		return site{targets: targets}
-	case user != nil && user.addr != 0:
+	case user != nil && user.ByAddr:
 		return site{how: named, user: user}
 	}
 	return site{how: anywhere}
