@@ -18,8 +18,8 @@ func a32Unconditional() []encoding {
 		{"1111 0100 qxo0 nnnn xxxx xxxx xxxx mmmm", "%N", vectorMemory},
 		{"1111 0101 vo01 nnnn 1111 iiii iiii iiii", "pld<o|w|> %[", none},
 		{"1111 0111 vo01 nnnn 1111 kkkk kyy0 mmmm", "pld<o|w|> %[", none},
-		{"1111 0100 v101 nnnn 1111 iiii iiii iiii", "pli %[", none},
-		{"1111 0110 v101 nnnn 1111 kkkk kyy0 mmmm", "pli %[", none},
+		{"1111 0100 v101 nnnn 1111 iiii iiii iiii", "pli %[", prefetchCode},
+		{"1111 0110 v101 nnnn 1111 kkkk kyy0 mmmm", "pli %[", prefetchCode},
 		{"1111 0101 0111 1111 1111 0000 0001 1111", "clrex", none},
 		{"1111 0101 0111 1111 1111 0000 01qq oooo", barrier, none},
 		{"1111 0001 0000 0001 0000 00o0 0000 0000", "setend <o|le|be>", none},
@@ -37,7 +37,8 @@ func a32Miscellaneous() []encoding {
 		{"cccc 0001 0010 1111 1111 1111 0001 mmmm", "bx %m", jumpRegister},
 		{"cccc 0001 0010 1111 1111 1111 0011 mmmm", "blx %m", callRegister},
 		{"cccc 0001 0110 0000 0000 0000 0110 1110", "eret", fromException},
-		{"cccc 0001 0oo0 iiii iiii iiii 0111 iiii", "<o|hlt|bkpt|hvc|smc> %i", systemCall},
+		{"cccc 0001 00o0 iiii iiii iiii 0111 iiii", "<o|hlt|bkpt> %i", breakpoint},
+		{"cccc 0001 01o0 iiii iiii iiii 0111 iiii", "<o|hvc|smc> %i", monitorCall},
 		{"1110 0111 1111 iiii iiii iiii 1111 iiii", "udf %i", stop},
 		{"cccc 0001 0o00 xxxx dddd 00xx 0000 0000", "mrs %d, <o|cpsr|spsr>", writes},
 		{"cccc 0001 0o10 xxxx 1111 00xx 0000 nnnn", "msr <o|cpsr|spsr>, %n", writesAnything},
@@ -158,7 +159,7 @@ func coprocessor(top string) []encoding {
 		{top + "1100 0100 uuuu tttt 101x 00x1 xxxx", "%T", none},
 		{top + "1100 0101 hhhh dddd 101x 00x1 xxxx", "%T", writes},
 		{top + "1101 vx00 nnnn xxxx 101q iiii iiii : i*4", "vstr %F, %[", storeFloat},
-		{top + "1101 vx01 nnnn xxxx 101q iiii iiii : i*4", "vldr %F, %[", none},
+		{top + "1101 vx01 nnnn xxxx 101q iiii iiii : i*4", "vldr %F, %[", loadFloat},
 		{top + "1101 0x10 1101 xxxx 101q iiii iiii : i*4 n=13 p=1 v=0 w=1 o=0", "vpush %L", floatMultiple},
 		{top + "1100 1x11 1101 xxxx 101q iiii iiii : i*4 n=13 p=0 v=1 w=1 o=1", "vpop %L", floatMultiple},
 		{top + "1100 1xwo nnnn xxxx 101q iiii iiii : i*4 p=0 v=1", "v<o|stm|ldm>ia %n<w||!>, %L", floatMultiple},
@@ -169,7 +170,8 @@ func coprocessor(top string) []encoding {
 		{top + "1110 xxxx xxxx xxxx 10xx xxxx xxxx", "%V", none},
 		{top + "1110 iii1 jjjj 1111 111o kkk1 qqqq", "mrc p<o|14|15>, %i, APSR_nzcv, c%j, c%q, %k", writesFlags},
 		{top + "1110 iii1 jjjj dddd 111o kkk1 qqqq", "mrc p<o|14|15>, %i, %d, c%j, c%q, %k", writes},
-		{top + "1110 iii0 jjjj tttt 111o kkk1 qqqq", "mcr p<o|14|15>, %i, %t, c%j, c%q, %k", writesMemory},
+		{top + "1110 iii0 jjjj tttt 111o kkk1 qqqq", "mcr p<o|14|15>, %i, %t, c%j, c%q, %k", toSystemRegister},
+		{top + "1100 0100 uuuu tttt 1111 0000 0101", "mcrr p15, #0, %t, %u, c5", invalidateRange},
 	}
 }
 
@@ -177,6 +179,8 @@ func coprocessor(top string) []encoding {
 // newer floating-point and vector instructions lie too. None of them branches.
 func otherCoprocessor(top string) []encoding {
 	return []encoding{
+		{top + "110x xxxx xxxx xxxx 0xxx xxxx xxxx", "", customCoprocessor},
+		{top + "1110 xxxx xxxx xxxx 0xxx xxxx xxxx", "", customCoprocessor},
 		{top + "110x xxxx xxxx xxxx xxxx xxxx xxxx", "", writesAnything},
 		{top + "1110 xxxx xxxx xxxx 10xx xxx0 xxxx", "", none},
 		{top + "1110 xxxx xxxx xxxx xxxx xxxx xxxx", "", writesAnything},

@@ -60,6 +60,8 @@ func New(t isa.Target) (*isa.Arch, error) {
 		Text:      c.text,
 		Pointer:   func(value uint64) (uint64, isa.Mode) { return value &^ 1, isa.Mode(value) & thumb },
 		Mapping:   mapping,
+		Link:      reg(lr),
+		Traps:     traps,
 		SP:        reg(sp),
 		Result:    reg(0),
 		Preserved: isa.RegRange(reg(4), reg(11)),

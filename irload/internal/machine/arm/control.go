@@ -96,16 +96,6 @@ func ifThen(x *inst) {
 	x.NextMode, x.invalid = thumb|isa.Mode(x.get('i'))<<itShift, x.inIT() || x.get('i')>>4 > always
 }
 
-func fromException(x *inst) { x.Flow = isa.Return }
-
-func stop(x *inst) { x.Flow = isa.Stop }
-
-// systemCall also describes breakpoints, after which a debugger or a
-// semihosting call goes on. They ignore an IT block's condition.
-func systemCall(x *inst) {
-	x.Clobbers, x.WritesMemory = isa.RegRange(reg(0), reg(3))|isa.Regs(reg(ip), flags), true
-}
-
 // hint describes nop and its relatives, some of which leave a signature in ip.
 func hint(x *inst) {
 	if x.Padding = x.get('o') == 0; x.get('o') > 5 {

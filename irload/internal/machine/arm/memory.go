@@ -160,6 +160,13 @@ func (x *inst) storeUnknown(at isa.Operand, size int64) {
 	}
 }
 
+// loadFloat describes vldr, which matters only where it shows the place of a literal.
+func loadFloat(x *inst) {
+	if x.get('n') == pc {
+		x.Do(isa.Load, 4, isa.None, x.indexed(), nothing)
+	}
+}
+
 func storeFloat(x *inst) { x.storeUnknown(x.indexed(), 4<<x.get('q')) }
 
 func floatMultiple(x *inst) {

@@ -60,11 +60,11 @@ func narrow() []encoding {
 		{"1011 0000 1iii iiii : i*4 n=13 d=13", "sub sp, %o", arithmetic(sub)},
 		{"1011 0010 q0mm mddd : o=1", extendName, extend},
 		{"1011 0010 q1mm mddd : o=0", extendName, extend},
-		{"1011 1010 10ii iiii", "hlt %i", systemCall},
+		{"1011 1010 10ii iiii", "hlt %i", breakpoint},
 		{"1011 1010 oomm mddd", "<o|rev|rev16||revsh> %d, %m", writes},
 		{"1011 0110 0101 o000", "setend <o|le|be>", none},
 		{"1011 0110 011o 0qqq", "cps<o|ie|id> <q|none|f|i|if|a|af|ai|aif>", none},
-		{"1011 1110 iiii iiii", "bkpt %i", systemCall},
+		{"1011 1110 iiii iiii", "bkpt %i", breakpoint},
 		{"1011 1111 oooo 0000", hintName, hint},
 		{"1011 1111 iiii iiii", "%C", ifThen},
 
@@ -105,7 +105,7 @@ func wideControl() []encoding {
 		{"1111 0011 1011 1111 1000 1111 0010 1111", "clrex", none},
 		{"1111 0011 1011 1111 1000 1111 01qq oooo", barrier, none},
 		{"1111 0011 1101 1110 1000 1111 iiii iiii", "subs pc, lr, %i", fromException},
-		{"1111 0111 111o iiii 1000 xxxx xxxx xxxx", "<o|hvc|smc>", systemCall},
+		{"1111 0111 111o iiii 1000 xxxx xxxx xxxx", "<o|hvc|smc>", monitorCall},
 		{"1111 0111 1111 iiii 1010 iiii iiii iiii", "udf %i", stop},
 		{"1110 1001 0111 1111 1110 1001 0111 1111 : d=14", "sg", writes},
 	}
@@ -142,10 +142,10 @@ func wideMemory() []encoding {
 	}
 	const preload = "<o|pld|pldw|pli|nop> %["
 	all = append(all,
-		encoding{"1111 100o v0o1 1111 1111 iiii iiii iiii : n=15", preload, none},
-		encoding{"1111 100o 10o1 nnnn 1111 iiii iiii iiii", preload, none},
-		encoding{"1111 100o 00o1 nnnn 1111 1100 iiii iiii : v=0", preload, none},
-		encoding{"1111 100o 00o1 nnnn 1111 0000 00kk mmmm", preload, none})
+		encoding{"1111 100o v0o1 1111 1111 iiii iiii iiii : n=15", preload, preloadWide},
+		encoding{"1111 100o 10o1 nnnn 1111 iiii iiii iiii", preload, preloadWide},
+		encoding{"1111 100o 00o1 nnnn 1111 1100 iiii iiii : v=0", preload, preloadWide},
+		encoding{"1111 100o 00o1 nnnn 1111 0000 00kk mmmm", preload, preloadWide})
 	for code, t := range []transfer{strb, ldrb, strh, ldrh, str, ldr, 9: ldrsb, 11: ldrsh} {
 		if t.size == 0 {
 			continue

@@ -37,6 +37,8 @@ func New(t isa.Target) (*isa.Arch, error) {
 		Decode:    decode,
 		Text:      text,
 		Mapping:   mapping,
+		Link:      lr,
+		Traps:     traps,
 		SP:        sp,
 		Result:    x0,
 		Preserved: isa.RegRange(x0+19, x0+29),
@@ -131,6 +133,7 @@ func decode(in *isa.Inst, code []byte, addr uint64, _ isa.Mode) error {
 	if !valid {
 		return isa.ErrInvalid
 	}
+	event(in, w)
 	return nil
 }
 
@@ -186,7 +189,9 @@ func branchRegister(in *isa.Inst, w word) bool {
 		in.Flow = isa.JumpIndirect
 	case 1, 9:
 		in.Flow = isa.CallIndirect
-	case 2, 4, 5:
+	case 2:
+		in.Flow = isa.Return
+	case 4, 5:
 		in.Flow = isa.Return
 		return true
 	default:

@@ -171,6 +171,8 @@ func memory(in *isa.Inst, w word, addr uint64) {
 		if kind := w.bits(30, 2); !w.bit(26) && kind < 3 {
 			op := [...]isa.OpKind{isa.Load, isa.Load, isa.LoadSigned}[kind]
 			in.Do(op, 4<<(kind&1), w.reg(0), isa.Addr(addr+uint64(w.signed(5, 19)<<2)), nothing)
+		} else if w.bit(26) { // it shows that a literal lies there
+			in.Do(isa.Load, 4, isa.None, isa.Addr(addr+uint64(w.signed(5, 19)<<2)), nothing)
 		}
 	case w&0x38000000 == 0x28000000:
 		pair(in, w)

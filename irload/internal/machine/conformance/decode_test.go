@@ -59,7 +59,7 @@ func TestSequences(t *testing.T) {
 		{onRV64, little64, 0, "\x05\x25\x01\xc1\x00\x00", "addiw a0, a0, 1; beqz a0, 0x1002 [jump]?; unimp [stop]; "},
 		{onRV32, zcmp, 0, "\x52\xbe", "cm.popret {ra, s0}, 16 [return]; "},
 		{onRV32, little32, 0, "\x52\xbe", "no known instruction"}, // that, or a store
-		{onRV64, little64, 0, "\x0b\x00\x00\x00", "no known instruction"},
+		{onRV64, little64, 0, "\x6b\x00\x00\x00", "no known instruction"},
 	} {
 		arch, got := describe(t, c.p, c.target), ""
 		for code, addr, mode := []byte(c.code), uint64(0x1000), c.mode; len(code) > 0; {

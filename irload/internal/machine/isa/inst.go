@@ -8,6 +8,8 @@ type Inst struct {
 	Len  int
 	Flow Flow
 	Cond Cond
+	// Event is what the instruction does outside the program or to the cache.
+	Event Event
 	// Target and TargetMode are where a Jump or a Call goes.
 	Target     uint64
 	TargetMode Mode
@@ -42,7 +44,7 @@ func (in *Inst) Clobber(regs ...Reg) { in.Clobbers |= Regs(regs...) }
 //
 // Calls and returns need no operations for the link register or the pushed
 // address. A branch that only reads the program counter, such as PowerPC's
-// "bcl 20,31,.+4", is Next with a Move. So is a system call, with its clobbers.
+// "bcl 20,31,.+4", is Next with a Move. A system call is Next with an [Event].
 type Flow uint8
 
 const (
@@ -52,7 +54,7 @@ const (
 	JumpIndirect             // to the code pointer that Ops leave in PC
 	CallIndirect             // likewise, and back
 	Return                   // to the caller
-	Stop                     // nowhere: a trap or an undefined instruction
+	Stop                     // nowhere, unless the handler of its [Trap] resumes
 )
 
 // A Reg is an integer register, or one that holds the outcome of a comparison.

@@ -55,6 +55,13 @@ type Arch struct {
 	// OtherLink (optional) is a second register for return addresses. A jump to
 	// it is a return if the function never writes it.
 	OtherLink Reg
+	// Link is where a call leaves its return address. With None, it pushes that.
+	Link Reg
+	// Frame (optional) is a register outside Preserved in which a function hands
+	// its frame to an epilogue that many share.
+	Frame Reg
+	// Traps says where the handlers of system calls and traps are.
+	Traps Traps
 
 	// Relocate applies the relocations of one section of a relocatable
 	// object: code, data, unwind tables or DWARF. It fails on a type that it

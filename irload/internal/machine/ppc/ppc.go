@@ -55,6 +55,9 @@ func New(t isa.Target) (*isa.Arch, error) {
 		Align:     4,
 		Decode:    c.decode,
 		Text:      c.text,
+		Link:      lr,
+		Frame:     r0 + 11, // for _restgpr_N_x
+		Traps:     traps,
 		SP:        r0 + 1,
 		Result:    r0 + 3,
 		Preserved: isa.Regs(r0+2) | isa.RegRange(r0+13, r0+31) | isa.RegRange(cr0+2, cr0+4),
@@ -99,13 +102,18 @@ func (c target) decode(in *isa.Inst, code []byte, addr uint64, _ isa.Mode) error
 		in.Padding = w == nop
 		valid = immediate(in, w) || other(in, w)
 	}
-	if !valid {
+	switch op := w >> 26; {
+	case valid:
+		event(in, w)
+	case op <= 2 || op >= 16 && op <= 19: // illegal, a prefix, or an unknown branch
 		return isa.ErrInvalid
+	default:
+		describeCustom(in, w)
 	}
 	return nil
 }
 
-// trap describes a trap. A conditional one just goes on, or nowhere.
+// trap describes the flow of a trap. A conditional one may go on.
 func trap(in *isa.Inst, w field.Word) {
 	if w.Bits(21, 5) == 31 {
 		in.Flow = isa.Stop

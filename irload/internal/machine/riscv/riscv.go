@@ -4,7 +4,7 @@
 // A compressed instruction is expanded to the one that it stands for. Only
 // four major opcodes transfer control, and those are decoded in full. In the
 // other standard ones an instruction writes at most the register in its rd
-// field, whatever the extension. Custom opcodes are refused.
+// field, whatever the extension. A custom opcode is an [isa.CustomOpcode].
 package riscv
 
 import (
@@ -103,6 +103,8 @@ func New(t isa.Target) (*isa.Arch, error) {
 		Decode:    c.decode,
 		Text:      c.text,
 		Mapping:   mapping,
+		Link:      reg(ra),
+		Traps:     traps,
 		SP:        reg(sp),
 		Result:    reg(a0),
 		Preserved: isa.Regs(reg(3), reg(4), reg(s0), reg(s0+1)) | isa.RegRange(reg(s2), reg(s11)),
@@ -163,6 +165,16 @@ var relations = [8]isa.Rel{0: isa.Eq, 1: isa.Ne, 4: isa.Less, 5: isa.GreaterEq, 
 
 // describe reports whether w is an instruction.
 func (c target) describe(in *isa.Inst, w field.Word, addr uint64) bool {
+	if isCustom(w) {
+		describeCustom(in, w)
+		return true
+	}
+	valid := c.describeStandard(in, w, addr)
+	event(in, w)
+	return valid
+}
+
+func (c target) describeStandard(in *isa.Inst, w field.Word, addr uint64) bool {
 	rd, rs1, rs2, funct := reg(w.Bits(7, 5)), reg(w.Bits(15, 5)), reg(w.Bits(20, 5)), w.Bits(12, 3)
 	switch w & 0x7f {
 	case opLUI:

@@ -45,6 +45,7 @@ func New(t isa.Target) (*isa.Arch, error) {
 		SP:        rsp,
 		Result:    rax,
 		Preserved: isa.Regs(rbx, rbp) | isa.RegRange(r12, r15),
+		Traps:     traps,
 		Results:   isa.Regs(rax, rdx),
 		Relocate:  relocate,
 		Dynamic: map[uint32]isa.DynamicKind{
@@ -65,6 +66,7 @@ func decode(in *isa.Inst, code []byte, addr uint64, _ isa.Mode) error {
 	in.Len = f.len
 	e := effects{fields: &f, in: in, next: addr + uint64(f.len)}
 	e.describe()
+	e.event()
 	return nil
 }
 
