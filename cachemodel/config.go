@@ -43,8 +43,8 @@ func (c Config) Validate() error {
 		return fmt.Errorf("unknown starting state %d", c.Initial)
 	case c.Ways < 1 || c.Ways > MaxWays:
 		return fmt.Errorf("%d ways: a set has 1 to %d", c.Ways, MaxWays)
-	case c.Policy == PLRU && c.Ways&(c.Ways-1) != 0:
-		return fmt.Errorf("%d ways: plru needs a power of two", c.Ways)
+	case c.Traits().Bits == TreeBits && c.Ways&(c.Ways-1) != 0:
+		return fmt.Errorf("%d ways: %v needs a power of two", c.Ways, c.Policy)
 	case c.Line < 1 || c.Line > MaxLine || c.Line&(c.Line-1) != 0:
 		return fmt.Errorf("%d-byte lines: a line is a power of two from 1 to %d bytes", c.Line, MaxLine)
 	case c.Sets < 1 || c.Sets > MaxSets:

@@ -2,6 +2,7 @@ package cachemodel
 
 import (
 	"fmt"
+	"math/bits"
 	"slices"
 	"strings"
 
@@ -30,18 +31,36 @@ const (
 	PseudoRR
 )
 
-// policies has a row for each Policy. An access function is given the line
-// that holds the block, or -1 for a miss.
+// policies has one row for each Policy.
 var policies = [...]struct {
 	name     string
-	synonyms []string // folded
-	access   func(c *State, s *Set, line int, b Block)
+	synonyms []string // in the form that suggest.Fold gives
+	// access updates the set s of the cache c for an access to b. The line is the one that holds b,
+	// or -1 for a miss.
+	access func(c *State, s *Set, line int, b Block)
+	traits func(ways int) Traits
 }{
-	LRU:      {"lru", []string{"leastrecentlyused", "truelru"}, accessLRU},
-	FIFO:     {"fifo", []string{"firstinfirstout", "roundrobin", "rr"}, accessFIFO},
-	PLRU:     {"plru", []string{"pseudolru", "treeplru", "plrut", "treelru"}, accessPLRU},
-	NMRU:     {"nmru", []string{"notmostrecentlyused", "mru", "bitplru", "plrum", "nru"}, accessNMRU},
-	PseudoRR: {"pseudo-rr", []string{"pseudoroundrobin", "prr"}, accessPseudoRR},
+	LRU: {"lru", []string{"leastrecentlyused", "truelru"}, accessLRU, func(k int) Traits {
+		return Traits{Must: k, May: k, Keeps: k, HitsUpdate: true, FillsEmpty: true, EmptyLast: true, Order: ByUse}
+	}},
+	FIFO: {"fifo", []string{"firstinfirstout", "roundrobin", "rr"}, accessFIFO, func(k int) Traits {
+		return Traits{Must: 1, May: 2*k - 1, Keeps: k, FillsEmpty: true, EmptyLast: true, Order: ByLoad}
+	}},
+	PLRU: {"plru", []string{"pseudolru", "treeplru", "plrut", "treelru"}, accessPLRU, func(k int) Traits {
+		must, may := bits.Len(uint(k)), Unbounded
+		if k == 2 {
+			may = 2 // a tree with one tag is LRU
+		}
+		return Traits{Must: must, May: may, Keeps: must, HitsUpdate: true, FillsEmpty: true, Bits: TreeBits}
+	}},
+	NMRU: {"nmru", []string{"notmostrecentlyused", "mru", "bitplru", "plrum", "nru"}, accessNMRU, func(k int) Traits {
+		return Traits{
+			Must: 2, May: 2*k - 2, Keeps: 2, HitsUpdate: true, FillsEmpty: true, EmptyLast: true, Bits: LineBits,
+		}
+	}},
+	PseudoRR: {"pseudo-rr", []string{"pseudoroundrobin", "prr"}, accessPseudoRR, func(int) Traits {
+		return Traits{Must: 1, May: Unbounded, Keeps: 1, CoupledSets: true}
+	}},
 }
 
 // Policies returns every policy.

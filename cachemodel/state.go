@@ -88,7 +88,7 @@ func (s *Set) validate(c Config, n int) error {
 	if s == nil || len(s.Lines) != c.Ways {
 		return fmt.Errorf("it does not have %d lines", c.Ways)
 	}
-	used := 0
+	used, traits := 0, c.Traits()
 	for i, l := range s.Lines {
 		switch {
 		case !l.Valid:
@@ -97,16 +97,16 @@ func (s *Set) validate(c Config, n int) error {
 			return fmt.Errorf("%v belongs to set %d", l.Block, l.Block.Set)
 		case slices.Index(s.Lines, l) != i:
 			return fmt.Errorf("%v is in two lines", l.Block)
-		case used != i && c.Policy != PLRU && c.Policy != PseudoRR:
+		case used != i && traits.EmptyLast:
 			return fmt.Errorf("%v follows an empty line", l.Block)
 		}
 		used++
 	}
 	var allowed uint64
-	switch c.Policy {
-	case PLRU:
+	switch traits.Bits {
+	case TreeBits:
 		allowed = lowBits(c.Ways) &^ 1
-	case NMRU:
+	case LineBits:
 		allowed = lowBits(used)
 	}
 	if s.Bits&^allowed != 0 || s.Bits == lowBits(c.Ways) {

@@ -23,6 +23,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/work"
 	"github.com/cachevet/cachevet/internal/base/cputime"
 	"github.com/cachevet/cachevet/internal/base/testenv"
+	"github.com/cachevet/cachevet/internal/program"
 )
 
 // smallCaches returns the caches that the corpus is measured in.
@@ -163,8 +164,8 @@ func BenchmarkClassical(b *testing.B) {
 
 // classical returns how many accesses must and may ages leave unclassified.
 func classical(p *cfg.Program, c cachemodel.Config) (open float64) {
-	accesses, _ := p.Accesses(c)
-	fp, meter := flow.Prepare(p, accesses), work.NewMeter(context.Background(), 1<<60)
+	layout, _ := program.NewLayout(p, c)
+	fp, meter := flow.NewControl(program.New(p)).Place(layout), work.NewMeter(context.Background(), 1<<60)
 	for _, set := range fp.Sets {
 		problem := search.Problem{Graph: inline.New(fp.Project(set), 0), Facts: make([]search.Facts, len(set))}
 		problem.Bar(ages.Refute(problem.Graph, c.Ways, c.Ways, c.Initial == cachemodel.Any, meter), search.ByDistance)

@@ -1,13 +1,13 @@
 package exact
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/engine"
-	"github.com/cachevet/cachevet/cachemodel/exact/internal/flow"
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/search"
 )
 
@@ -35,46 +35,53 @@ type Result struct {
 	// Accesses is in the order of [cfg.Program.Accesses].
 	Accesses []Access
 
-	engine *engine.Engine
+	analysis *Analysis
+	basis    *engine.Basis
 }
 
-// Classify classifies every access of p in the cache c. If ctx ends first, it
-// returns what is decided so far together with the context's error.
+// Classify is [Prepare] followed by [Analysis.Classify].
 func Classify(ctx context.Context, p *cfg.Program, c cachemodel.Config, opt Options) (*Result, error) {
-	r, err := prepare(p, c, opt)
+	a, err := Prepare(p, c)
 	if err != nil {
 		return nil, err
 	}
+	return a.Classify(ctx, opt)
+}
+
+// Classify classifies every access. If ctx ends first, it returns what is decided so far together
+// with the context's error. With any other error there is no result.
+func (a *Analysis) Classify(ctx context.Context, opt Options) (*Result, error) {
 	wanted := search.Hit | search.Miss
 	if opt.Misses {
 		wanted |= search.Twice
 	}
-	r.engine.Classify(ctx, func(int32) search.Outcome { return wanted }, opt.Progress)
-	for i := range r.Accesses {
-		if f, reachable := r.engine.Facts(int32(i)); reachable {
-			r.Accesses[i].set(f, opt.Misses)
-		} else if r.Accesses[i].Class = Unreachable; opt.Misses {
-			r.Accesses[i].Misses = Never
-		}
-	}
-	return r, ctx.Err()
-}
-
-func prepare(p *cfg.Program, c cachemodel.Config, opt Options) (*Result, error) {
-	if opt.Budget < 0 {
-		return nil, errors.New("the budget is negative")
-	}
-	if opt.Budget == 0 {
-		opt.Budget = DefaultBudget
-	}
-	all, err := p.Accesses(c)
+	basis, err := a.decide(ctx, opt, func(int32) search.Outcome { return wanted })
 	if err != nil {
 		return nil, err
 	}
-	r := &Result{Program: p, Cache: c, Accesses: make([]Access, len(all))}
-	for i, a := range all {
-		r.Accesses[i].Access = a
+	accesses := a.newAccesses()
+	for i := range accesses {
+		if accesses[i].Class != Unreachable {
+			accesses[i].set(basis.Facts[i], opt.Misses)
+		} else if opt.Misses {
+			accesses[i].Misses = Never
+		}
 	}
-	r.engine = engine.New(flow.Prepare(p, all), c, opt.Budget)
-	return r, nil
+	return a.result(accesses, basis), ctx.Err()
+}
+
+// decide asks the engine for the wanted outcomes of each access.
+func (a *Analysis) decide(ctx context.Context, opt Options, wanted func(int32) search.Outcome) (*engine.Basis, error) {
+	budget, err := opt.budget()
+	if err != nil {
+		return nil, err
+	}
+	return a.engine.Classify(ctx, budget, wanted, opt.Progress)
+}
+
+func (opt Options) budget() (int64, error) {
+	if opt.Budget < 0 {
+		return 0, errors.New("the budget is negative")
+	}
+	return cmp.Or(opt.Budget, DefaultBudget), nil
 }

@@ -30,47 +30,57 @@ const (
 // String returns "undecided", "yes" or "no".
 func (a Answer) String() string { return [...]string{"undecided", "yes", "no"}[a] }
 
-// ExistHit reports whether some path reaches the node with the block in the
-// cache, and returns that path for [Yes]. If the path is too long to write
-// out, it returns [Yes] with an error.
-func ExistHit(ctx context.Context, p *cfg.Program, c cachemodel.Config, q Query, opt Options) (Answer, *Witness, error) {
-	return exist(ctx, p, c, q, opt, search.Hit)
+// ExistHit reports whether some path reaches the node with the block in the cache, and returns that
+// path for [Yes]. If the path is too long to write out, it returns [Yes] with an error.
+func ExistHit(ctx context.Context, p *cfg.Program, c cachemodel.Config, q Query,
+	opt Options) (Answer, *Witness, error) {
+	return exist(ctx, p, c, q, true, opt)
 }
 
 // ExistMiss is like [ExistHit], for the block not being in the cache.
-func ExistMiss(ctx context.Context, p *cfg.Program, c cachemodel.Config, q Query, opt Options) (Answer, *Witness, error) {
-	return exist(ctx, p, c, q, opt, search.Miss)
+func ExistMiss(ctx context.Context, p *cfg.Program, c cachemodel.Config, q Query,
+	opt Options) (Answer, *Witness, error) {
+	return exist(ctx, p, c, q, false, opt)
 }
 
-// exist asks for one outcome of a probe: an access to the block that leads
-// from the node to nowhere.
-func exist(ctx context.Context, p *cfg.Program, c cachemodel.Config, q Query, opt Options, o search.Outcome) (Answer, *Witness, error) {
+// Exist is [ExistHit] or [ExistMiss] for a's program and cache.
+func (a *Analysis) Exist(ctx context.Context, q Query, hit bool, opt Options) (Answer, *Witness, error) {
+	return exist(ctx, a.program, a.cache, q, hit, opt)
+}
+
+// exist adds a probe to a copy of p, and asks for one outcome of it. The probe is an access to the
+// block on an edge from the node to a dead end, so it changes nothing for the other paths.
+func exist(ctx context.Context, p *cfg.Program, c cachemodel.Config, q Query, hit bool,
+	opt Options) (Answer, *Witness, error) {
 	probed, ref, err := withProbe(p, c, q)
 	if err != nil {
 		return AnswerUndecided, nil, err
 	}
-	r, err := prepare(probed, c, opt)
+	a, err := Prepare(probed, c)
 	if err != nil {
 		return AnswerUndecided, nil, err
 	}
-	probe := slices.IndexFunc(r.Accesses, func(a Access) bool { return a.EdgeRef == ref })
-	r.engine.Classify(ctx, func(a int32) search.Outcome {
-		if int(a) == probe {
+	probe := slices.IndexFunc(a.Accesses(), func(a Access) bool { return a.EdgeRef == ref })
+	o := outcome(hit)
+	basis, err := a.decide(ctx, opt, func(access int32) search.Outcome {
+		if int(access) == probe {
 			return o
 		}
 		return 0
-	}, opt.Progress)
-	facts, reachable := r.engine.Facts(int32(probe))
+	})
 	switch {
-	case !reachable || facts.Refuted&o != 0:
+	case err != nil:
+		return AnswerUndecided, nil, err
+	case !basis.Reachable(int32(probe)) || basis.Facts[probe].Refuted&o != 0:
 		return No, nil, nil
-	case facts.Exists()&o == 0:
+	case basis.Facts[probe].Exists()&o == 0:
 		return AnswerUndecided, nil, ctx.Err()
 	}
-	w, err := r.Witness(ctx, probe, o == search.Hit)
+	w, err := a.result(a.Accesses(), basis).Witness(ctx, probe, hit)
 	if err != nil {
 		return Yes, nil, err
 	}
+	// The witness is for p, so the probe goes, and the later accesses get their numbers back.
 	w.Steps = w.Steps[:len(w.Steps)-1]
 	for i := range w.Steps {
 		if w.Steps[i].Access > probe {

@@ -39,22 +39,36 @@ type Step struct {
 // missing as asked. That outcome must have been shown to exist. It fails if
 // the path has millions of steps, as calls can make it.
 func (r *Result) Witness(ctx context.Context, i int, hit bool) (*Witness, error) {
-	o, verb := search.Miss, "miss"
-	if hit {
-		o, verb = search.Hit, "hit"
-	}
+	o := outcome(hit)
 	if i < 0 || i >= len(r.Accesses) {
 		return nil, fmt.Errorf("the program has no access %d", i)
 	}
-	facts, _ := r.engine.Facts(int32(i))
-	if facts.Exists()&o == 0 {
-		return nil, fmt.Errorf("access %d was not shown to %s", i, verb)
+	var facts search.Facts
+	if r.basis.Facts != nil {
+		facts = r.basis.Facts[i]
 	}
-	route, err := r.engine.AnyRoute(int32(i))
+	if facts.Exists()&o == 0 {
+		return nil, fmt.Errorf("access %d was not shown to %s", i, verb(hit))
+	}
+	route, err := r.basis.AnyRoute(int32(i))
 	if (err != nil || !r.shows(route, o)) && facts.Seen&o != 0 {
-		route, err = r.engine.Route(ctx, int32(i), o)
+		route, err = r.basis.Route(ctx, int32(i), o)
 	}
 	return r.witness(ctx, route, o, err)
+}
+
+func outcome(hit bool) search.Outcome {
+	if hit {
+		return search.Hit
+	}
+	return search.Miss
+}
+
+func verb(hit bool) string {
+	if hit {
+		return "hit"
+	}
+	return "miss"
 }
 
 // RepeatWitness returns a path whose last step is the second miss of access i
@@ -63,14 +77,14 @@ func (r *Result) RepeatWitness(ctx context.Context, s Scope, i int) (*Witness, e
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	scope, err := r.scope(s)
+	scope, err := r.analysis.scope(s)
 	if err != nil {
 		return nil, err
 	}
 	if scope == nil || i < 0 || i >= len(r.Accesses) || !scope.Makes(int32(i)) {
 		return nil, fmt.Errorf("access %d is not in the scope", i)
 	}
-	route, err := r.engine.StayRoute(ctx, scope, int32(i))
+	route, err := r.basis.StayRoute(ctx, scope, int32(i))
 	return r.witness(ctx, route, search.Twice, err)
 }
 
@@ -104,7 +118,7 @@ func (r *Result) witness(ctx context.Context, route *flow.Route, o search.Outcom
 // shows reports whether a route's last access has an outcome.
 func (r *Result) shows(route *flow.Route, o search.Outcome) bool {
 	last := route.Steps[len(route.Steps)-1].Access
-	set, coupled := r.Accesses[last].Block.Set, r.Cache.Policy == cachemodel.PseudoRR
+	set, coupled := r.Accesses[last].Block.Set, r.Cache.Traits().CoupledSets
 	state, hit, misses := route.Start.Clone(), false, 0
 	for i, s := range route.Steps {
 		if s.Access < 0 {

@@ -64,7 +64,7 @@ func newSlice(p *cfg.Program, c cachemodel.Config, set int, q *exact.Query) (*sl
 		calls: map[cfg.EdgeRef]int{}, callers: make([][]cfg.EdgeRef, len(p.Funcs)), follows: map[point][]string{},
 	}
 	for i, a := range accesses {
-		if a.Block.Set == set || c.Policy == cachemodel.PseudoRR {
+		if a.Block.Set == set || c.Traits().CoupledSets {
 			s.fetches[a.EdgeRef] = append(s.fetches[a.EdgeRef], i)
 			s.number(a.Block)
 		}

@@ -1,8 +1,20 @@
-// Package engine chooses which searches run on which sets, in what order, and
-// with what share of the budget.
+// Package engine decides which analyses run on which cache sets, in what order, and with what share
+// of the budget.
+//
+// An [Engine] is prepared once for a program and a cache. A question is split into jobs, one for
+// each cache set, which run in parallel. A job holds the facts that are known of its accesses, and
+// goes through the table in stages.go until nothing is open or its budget is spent.
+//
+// For example, take a loop over the blocks a, b and c in a 2-way FIFO set that starts in any state.
+// The distance stages refute nothing, novelty search finds a path on which each access hits and one
+// on which it misses, and the job ends there with all three accesses definitely unknown.
+//
+// An engine keeps graphs and buffers between questions, but nothing that saves a later question
+// steps of its budget. An answer therefore does not depend on what was asked before.
 package engine
 
 import (
+	"cmp"
 	"context"
 	"runtime"
 	"slices"
@@ -12,183 +24,108 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/flow"
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/lru"
-	"github.com/cachevet/cachevet/cachemodel/exact/internal/search"
-	"github.com/cachevet/cachevet/cachemodel/exact/internal/work"
 )
 
-// An Engine analyses one program in one cache.
+// An Engine analyses one program in one cache. It is safe for concurrent use.
 type Engine struct {
 	Program *flow.Program
-	cache   cachemodel.Config
-	budget  int64 // for each set
+	// Around, if not nil, is called in place of each stage of each job, with the stage's name and a
+	// function that runs it. It can time the stage, or switch it off by not running it.
+	Around func(stage string, run func())
 
-	facts []search.Facts // by access
-	setOf []int32        // by access: index into sets, or -1 if it is unreachable
-	sets  []unit
-	// Under pseudo-RR, once each set has been taken alone, groups of sets are
-	// searched in the whole cache.
+	cache  cachemodel.Config
+	traits cachemodel.Traits
+	setOf  []int32 // by access: an index into sets, or -1 if the access is unreachable
+	sets   []unit
+	// groups is nil unless the policy couples the sets. Each set is then taken alone first, and what
+	// that leaves open is searched in the whole cache, for one group of sets at a time.
 	groups []unit
-	alone  []search.Facts // by access: what was known before that
 }
 
-// A unit is a piece of work that does not depend on others of its kind.
+// A unit is the subject of a job: one cache set, or a group of coupled sets.
 type unit struct {
-	accesses []int32 // that its graph has
-	group    int     // which group it is, or -1 for a set
-	sets     int     // how many it decides
+	accesses []int32 // the accesses in its graph; a group has those of all sets
+	group    int     // its index in Engine.groups, or -1 for a set
+	sets     int     // the number of sets that it decides
 
-	mu      sync.Mutex // guards the rest, which serves later questions
+	mu      sync.Mutex // held by the stay or witness question that is using the fields below
 	graph   *flow.Graph
-	engines map[int]*lru.Engine // by ways
-	paths   map[claim][]flow.Hop
+	solvers map[int]*lru.Engine // by number of ways
 }
 
-// groupCount bounds how many cores a pseudo-RR analysis can use. It is fixed,
-// so that the result does not depend on how many there are.
+// groupCount limits how many cores the analysis of coupled sets can use. It is fixed so that the
+// result does not depend on how many cores there are.
 const groupCount = 8
 
-// New returns an engine that has not classified anything yet.
-func New(p *flow.Program, c cachemodel.Config, budget int64) *Engine {
+// New prepares the analysis of p in the cache c.
+func New(p *flow.Program, c cachemodel.Config) *Engine {
 	if c.Ways == 1 {
-		c.Policy = cachemodel.LRU
+		c.Policy = cachemodel.LRU // all policies are the same with one way, and this one is the cheapest
 	}
-	e := &Engine{
-		Program: p, cache: c, budget: min(budget, 1<<62/int64(len(p.Sets)+1)),
-		facts: make([]search.Facts, len(p.Accesses)), setOf: make([]int32, len(p.Accesses)), sets: make([]unit, len(p.Sets)),
-	}
-	for a := range e.setOf {
-		e.setOf[a] = -1
-	}
+	e := &Engine{Program: p, cache: c, traits: c.Traits(), sets: make([]unit, len(p.Sets))}
+	e.setOf = slices.Repeat([]int32{-1}, len(p.Accesses))
 	for i, accesses := range p.Sets {
-		e.sets[i].accesses, e.sets[i].group, e.sets[i].sets = accesses, -1, 1
+		e.sets[i] = unit{accesses: accesses, group: -1, sets: 1}
 		for _, a := range accesses {
 			e.setOf[a] = int32(i)
 		}
 	}
-	if c.Policy == cachemodel.PseudoRR && len(p.Sets) > 1 {
+	if e.traits.CoupledSets && len(p.Sets) > 1 {
 		all := slices.Concat(p.Sets...)
 		slices.Sort(all)
 		e.groups = make([]unit, min(groupCount, len(p.Sets)))
 		for i := range p.Sets {
 			u := &e.groups[i%len(e.groups)]
-			u.accesses, u.group, u.sets = all, i%len(e.groups), u.sets+1
+			u.accesses, u.group = all, i%len(e.groups)
+			u.sets++
 		}
 	}
 	return e
 }
 
-// Facts returns what is known of an access, if it is reachable.
-func (e *Engine) Facts(access int32) (f search.Facts, reachable bool) {
-	return e.facts[access], e.setOf[access] >= 0
-}
+// Reachable reports whether some path from an entry makes the access.
+func (e *Engine) Reachable(access int32) bool { return e.setOf[access] >= 0 }
 
-// Classify decides the wanted outcomes of each access, as far as the budget
-// and ctx allow.
-func (e *Engine) Classify(ctx context.Context, wanted func(access int32) search.Outcome, progress func(done, total int)) {
-	for a := range e.facts {
-		e.facts[a].Wanted = wanted(int32(a))
-	}
-	var mu sync.Mutex
-	done := len(e.facts)
-	for _, accesses := range e.Program.Sets {
-		done -= len(accesses)
-	}
-	run := func(units []unit, final bool) {
-		order := largestFirst(units)
-		inParallel(ctx, len(order), func(n int) {
-			u := order[n]
-			j := e.newJob(ctx, u, e.Program.Project(u.accesses))
-			j.solve()
-			mu.Lock()
-			defer mu.Unlock()
-			for i, a := range u.accesses {
-				if e.decides(u, a) {
-					if e.facts[a] = j.facts[i]; final {
-						done++
-					}
-				}
-			}
-			if progress != nil {
-				progress(done, len(e.facts))
-			}
-		})
-	}
-	run(e.sets, e.groups == nil)
+// decider returns the unit that has the last word on a reachable access.
+func (e *Engine) decider(access int32) *unit {
 	if e.groups != nil {
-		e.alone = slices.Clone(e.facts)
-		run(e.groups, true)
+		return &e.groups[int(e.setOf[access])%len(e.groups)]
 	}
+	return &e.sets[e.setOf[access]]
 }
 
-// decides reports whether an access of u's graph is one that u is to decide.
-func (e *Engine) decides(u *unit, access int32) bool {
-	return u.group < 0 || int(e.setOf[access])%len(e.groups) == u.group
-}
-
-// largestFirst returns the units in the order that keeps all cores busy longest.
-func largestFirst(units []unit) []*unit {
-	order := make([]*unit, len(units))
-	for i := range units {
-		order[i] = &units[i]
-	}
-	slices.SortStableFunc(order, func(u, v *unit) int { return len(v.accesses) - len(u.accesses) })
-	return order
-}
-
-// inParallel calls f for each number below n, on all cores, until ctx ends.
-func inParallel(ctx context.Context, n int, f func(i int)) {
-	var next atomic.Int64
-	var workers sync.WaitGroup
-	for range min(runtime.GOMAXPROCS(0), n) {
-		workers.Go(func() {
-			for i := next.Add(1) - 1; i < int64(n) && ctx.Err() == nil; i = next.Add(1) - 1 {
-				f(int(i))
-			}
-		})
-	}
-	workers.Wait()
-}
-
-// newJob returns the job that classifies u, whose graph is g.
-func (e *Engine) newJob(ctx context.Context, u *unit, g *flow.Graph) *job {
-	j := &job{
-		cache: e.cache, g: g, facts: make([]search.Facts, len(u.accesses)), engines: map[int]*lru.Engine{},
-		meter: work.NewMeter(ctx, e.budgetOf(u)), memory: memoryFor(e.budget),
-		whole: u.group >= 0, partial: u.group < 0 && e.groups != nil,
-	}
-	for i, a := range u.accesses {
-		switch {
-		case u.group < 0:
-			j.facts[i].Wanted = e.facts[a].Wanted
-		case e.decides(u, a):
-			j.facts[i] = e.alone[a]
-		default:
-			j.facts[i].Refuted = e.alone[a].Refuted
-		}
-	}
-	return j
-}
-
-// budgetOf returns the steps that u may take. A search of the whole cache has
-// a larger graph and slower steps, and gains less from more of them.
-func (e *Engine) budgetOf(u *unit) int64 {
-	if u.group < 0 {
-		return e.budget
-	}
-	return e.budget * int64(u.sets) / 8
-}
-
-// keptGraph returns u's graph, and keeps it for later questions. The caller
-// holds u.mu.
-func (e *Engine) keptGraph(u *unit) *flow.Graph {
+// borrow locks u and returns its graph, which is built once and kept for later questions. The
+// caller unlocks u.mu.
+func (e *Engine) borrow(u *unit) *flow.Graph {
+	u.mu.Lock()
 	if u.graph == nil {
-		u.graph, u.engines = e.Program.Project(u.accesses), map[int]*lru.Engine{}
+		u.graph, u.solvers = e.Program.Project(u.accesses), map[int]*lru.Engine{}
+	}
+	for _, solver := range u.solvers {
+		solver.Forget() // its summaries would save this question steps that an earlier one paid for
 	}
 	return u.graph
 }
 
-// local returns the number that u's graph has for an access.
+// local returns the number that an access of the program has in u's graph.
 func (u *unit) local(access int32) int32 {
 	i, _ := slices.BinarySearch(u.accesses, access)
 	return int32(i)
+}
+
+// inParallel calls f for each number below n, on all cores, until ctx ends. It returns the error of
+// the lowest number that had one.
+func inParallel(ctx context.Context, n int, f func(i int) error) error {
+	var next atomic.Int64
+	var workers sync.WaitGroup
+	errs := make([]error, n)
+	for range min(runtime.GOMAXPROCS(0), n) {
+		workers.Go(func() {
+			for i := next.Add(1) - 1; i < int64(n) && ctx.Err() == nil; i = next.Add(1) - 1 {
+				errs[i] = f(int(i))
+			}
+		})
+	}
+	workers.Wait()
+	return cmp.Or(errs...)
 }

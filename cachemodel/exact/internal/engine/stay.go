@@ -13,73 +13,44 @@ import (
 
 // A Repeat is an access that may miss twice in one stay.
 type Repeat struct {
-	Access  int32
-	Decided bool // it does
-	Always  bool // and it never hits when it runs again
+	Access int32
+	Seen   bool // a path does so; otherwise the question is open
+	Always bool // the access never hits when it runs again in the stay
 }
 
-// Stay returns, in ascending order, those of the scope's accesses for which
-// asked is true and missing twice in one stay was not refuted.
-func (e *Engine) Stay(ctx context.Context, s *flow.Scope, asked func(access int32) bool) []Repeat {
-	bySet := map[int32][]int32{}
+// Stay returns, in ascending order, the accesses of s for which asked is true and missing twice in
+// one stay was not refuted.
+func (b *Basis) Stay(ctx context.Context, s *flow.Scope, asked func(access int32) bool) ([]Repeat, error) {
+	bySet := map[int32][]Repeat{}
 	for _, a := range s.Accesses {
 		if asked(a) {
-			bySet[e.setOf[a]] = append(bySet[e.setOf[a]], a)
+			bySet[b.setOf[a]] = append(bySet[b.setOf[a]], Repeat{Access: a})
 		}
 	}
-	maps.DeleteFunc(bySet, func(_ int32, accesses []int32) bool { return !s.Unknown && e.fits(accesses) })
+	maps.DeleteFunc(bySet, func(_ int32, open []Repeat) bool { return !s.Unknown && b.keepsAll(open) })
 	sets := slices.Sorted(maps.Keys(bySet))
 	found := make([][]Repeat, len(sets))
 	for i, set := range sets {
-		for _, a := range bySet[set] {
-			found[i] = append(found[i], Repeat{Access: a}) // undecided, if ctx ends first
-		}
+		found[i] = bySet[set] // these stay open if ctx ends before the set's turn
 	}
-	inParallel(ctx, len(sets), func(i int) {
-		u := &e.sets[sets[i]]
-		e.inStay(ctx, u, s, bySet[sets[i]], func(j *job) {
-			j.solve()
-			found[i] = found[i][:0]
-			for _, a := range bySet[sets[i]] {
-				if f := j.facts[u.local(a)]; f.Refuted&search.Twice == 0 {
-					r := Repeat{Access: a, Decided: f.Seen&search.Twice != 0}
-					r.Always = f.Refuted&search.Hit != 0 || (r.Decided || j.partial) && j.neverHitsAgain(u.local(a))
-					found[i] = append(found[i], r)
-				}
-			}
-		})
+	err := inParallel(ctx, len(sets), func(i int) (err error) {
+		found[i], err = b.narrow(ctx, &b.sets[sets[i]], s, found[i])
+		return err
 	})
 	repeats := slices.Concat(found...)
-	if e.groups != nil && len(repeats) > 0 && ctx.Err() == nil {
-		open := make([]int32, len(repeats)) // for the whole pseudo-RR cache
-		for i, r := range repeats {
-			open[i] = r.Access
-		}
-		u := &e.groups[0]
-		e.inStay(ctx, u, s, open, func(j *job) {
-			j.solve()
-			kept := repeats[:0]
-			for _, r := range repeats {
-				if f := j.facts[u.local(r.Access)]; f.Refuted&search.Twice == 0 {
-					r.Decided = f.Seen&search.Twice != 0
-					kept = append(kept, r)
-				}
-			}
-			repeats = kept
-		})
+	if err == nil && b.groups != nil && len(repeats) > 0 && ctx.Err() == nil {
+		repeats, err = b.narrow(ctx, &b.groups[0], s, repeats)
 	}
-	slices.SortFunc(repeats, func(a, b Repeat) int { return int(a.Access - b.Access) })
-	return repeats
+	slices.SortFunc(repeats, func(x, y Repeat) int { return int(x.Access - y.Access) })
+	return repeats, err
 }
 
-// fits reports whether some accesses to one set have too few blocks for any
-// to miss twice.
-func (e *Engine) fits(accesses []int32) bool {
-	room := boundsOf(e.cache).room
-	blocks := make([]cachemodel.Block, 0, room)
-	for _, a := range accesses {
-		if b := e.Program.Accesses[a].Block; !slices.Contains(blocks, b) {
-			if len(blocks) == room {
+// keepsAll reports whether some accesses to one set have so few blocks that none can miss twice.
+func (e *Engine) keepsAll(open []Repeat) bool {
+	blocks := make([]cachemodel.Block, 0, e.traits.Keeps)
+	for _, r := range open {
+		if b := e.Program.Accesses[r.Access].Block; !slices.Contains(blocks, b) {
+			if len(blocks) == e.traits.Keeps {
 				return false
 			}
 			blocks = append(blocks, b)
@@ -88,26 +59,51 @@ func (e *Engine) fits(accesses []int32) bool {
 	return true
 }
 
-// inStay calls f with a job on u that asks whether the accesses miss twice in
-// one stay, and that knows what classification has refuted.
-func (e *Engine) inStay(ctx context.Context, u *unit, s *flow.Scope, accesses []int32, f func(*job)) {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	j := e.newJob(ctx, u, e.keptGraph(u))
-	j.engines = u.engines
-	for i, a := range u.accesses {
-		j.facts[i] = search.Facts{Refuted: e.facts[a].Refuted}
+// narrow runs a job on u for the open repeats, and returns those that it did not refute.
+func (b *Basis) narrow(ctx context.Context, u *unit, s *flow.Scope, open []Repeat) ([]Repeat, error) {
+	j, done := b.stayJob(ctx, u, s)
+	defer done()
+	for _, r := range open {
+		j.facts[u.local(r.Access)].Wanted = search.Twice
 	}
-	for _, a := range accesses {
-		j.facts[u.local(a)].Wanted = search.Twice
+	if err := j.solve(); err != nil {
+		return nil, err
 	}
-	defer j.g.Enter(s)()
-	f(j)
+	var left []Repeat
+	for _, r := range open {
+		a := u.local(r.Access)
+		f := j.facts[a]
+		if f.Refuted&search.Twice != 0 {
+			continue
+		}
+		r.Seen = f.Seen&search.Twice != 0
+		if j.kind != coupledSets { // Always is a matter of distances, which the set alone has settled
+			r.Always = f.Refuted&search.Hit != 0 || (r.Seen || j.kind == coupledSet) && j.neverHitsAgain(a)
+		}
+		left = append(left, r)
+	}
+	return left, nil
 }
 
-// neverHitsAgain is true only if an access misses whenever its block has been
-// accessed before in the stay.
+// stayJob returns a job on u whose graph has entered s, and which knows what classification refuted.
+// The job has u to itself until done is called.
+func (b *Basis) stayJob(ctx context.Context, u *unit, s *flow.Scope) (j *job, done func()) {
+	j = b.newJob(ctx, u, b.borrow(u))
+	j.solvers = u.solvers
+	if b.Facts != nil {
+		for i, a := range u.accesses {
+			j.facts[i].Refuted = b.Facts[a].Refuted
+		}
+	}
+	leave := j.g.Enter(s)
+	return j, func() {
+		leave()
+		u.mu.Unlock()
+	}
+}
+
+// neverHitsAgain is true only if an access misses whenever the stay has accessed its block before.
 func (j *job) neverHitsAgain(access int32) (never bool) {
-	j.meter.Within(firstSteps, func() { never = j.lru(boundsOf(j.cache).may).CanHitAgain(access) == work.No })
+	j.meter.Within(firstSteps, func() { never = j.lru(j.traits.May).CanHitAgain(access) == work.No })
 	return never
 }

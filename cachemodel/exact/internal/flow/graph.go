@@ -83,6 +83,12 @@ func (g *Graph) Sites(access int32) []int32 {
 // Scope returns the scope that g has entered, or nil.
 func (g *Graph) Scope() *Scope { return g.scope }
 
+// HasUnknownState reports whether the cache c can be in any state at some point of g, which is so at
+// the start or after unknown code.
+func (g *Graph) HasUnknownState(c cachemodel.Config) bool {
+	return c.Initial == cachemodel.Any || len(g.Program.Unknown()) > 0
+}
+
 // Succs returns, for each vertex, those that can come just after it.
 func (g *Graph) Succs() digraph.Graph {
 	arcs := make([]digraph.Arc, 0, len(g.preds))

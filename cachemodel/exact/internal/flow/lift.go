@@ -55,6 +55,9 @@ type lifter struct {
 // the program, filling in what the graph leaves out by shortest ways. Joins,
 // and the Entries of callees, may be missing from the path.
 func (g *Graph) Lift(path []Hop) (*Route, error) {
+	if path == nil {
+		return nil, ErrTooLong
+	}
 	l := &lifter{Program: g.Program, g: g}
 	l.start(path[0])
 	for i, hop := range path {
@@ -154,7 +157,7 @@ func (l *lifter) take(ref cfg.EdgeRef, state *cachemodel.State) {
 		l.route.Steps = append(l.route.Steps, Step{EdgeRef: ref, Access: -1, State: state})
 		return
 	}
-	for a, end := l.accessesOf(ref); a < end; a++ {
+	for a, end := l.OfEdge(ref); a < end; a++ {
 		l.route.Steps = append(l.route.Steps, Step{EdgeRef: ref, Access: a})
 	}
 }

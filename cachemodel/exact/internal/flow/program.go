@@ -1,151 +1,91 @@
 // Package flow cuts a program down to what one cache set sees.
 //
-// The [Graph] of a set keeps the accesses to that set, unknown code, the
-// calls that lead to either, and the joins between them. It has a path for
-// exactly those sequences of accesses that the program has, and building it
-// costs in proportion to its own size, not to the program's.
+// The [Graph] of a set keeps the accesses to that set, unknown code, the calls that lead to either,
+// and the joins between them. It has a path for exactly those sequences of accesses to the set that
+// the program has. If only a and b are in the set, then
+//
+//	fetch a; if … { fetch x; fetch b } else { fetch y; call log }; fetch z
+//
+// becomes "fetch a, then either fetch b or nothing". The joins are placed as φ-functions are in SSA
+// form, on the iterated dominance frontier of the edges that are kept. Dominators are computed once
+// for each function, so a graph costs in proportion to its own size and not to the program's.
+//
+// [Graph.Lift] goes the other way: it turns a path through a set's graph into one through the program.
 package flow
 
 import (
-	"cmp"
 	"slices"
 	"sync"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/internal/base/digraph"
+	"github.com/cachevet/cachevet/internal/program"
 )
 
-// A Program is a program with what all its sets' graphs have in common.
-// It is safe for concurrent use.
+// A Control is a program's control flow, with what this package works out about it on demand. None
+// of that depends on addresses or on the cache. It is safe for concurrent use.
+type Control struct {
+	*program.Program
+	shapes   []func() *shape // by function
+	shortest func() *shortest
+	callees  func() []callees // by function
+}
+
+// NewControl returns the control flow of p.
+func NewControl(p *program.Program) *Control {
+	c := &Control{Program: p, shapes: make([]func() *shape, len(p.CFG.Funcs))}
+	c.shortest, c.callees = sync.OnceValue(c.findShortest), sync.OnceValue(c.findCallees)
+	for id := range cfg.FuncID(len(c.shapes)) {
+		if p.Reached(id) {
+			c.shapes[id] = sync.OnceValue(func() *shape { return c.newShape(id, nil) })
+		}
+	}
+	return c
+}
+
+// Describes reports whether p has the control flow that c was made for. Its addresses may differ.
+func (c *Control) Describes(p *cfg.Program) bool {
+	sameEdge := func(a, b cfg.Edge) bool {
+		return a.From == b.From && a.To == b.To && a.Kind == b.Kind && a.Callee == b.Callee
+	}
+	sameFunc := func(f, g *cfg.Func) bool {
+		return f == g || f.Nodes == g.Nodes && f.Start == g.Start && slices.Equal(f.Exits, g.Exits) &&
+			slices.EqualFunc(f.Edges, g.Edges, sameEdge)
+	}
+	return slices.Equal(p.Entries, c.CFG.Entries) && slices.EqualFunc(p.Funcs, c.CFG.Funcs, sameFunc)
+}
+
+// A Program is a control flow together with its accesses in one layout and one cache geometry.
+// Addresses must be taken from Accesses, since CFG may be that of another layout. A Program is safe
+// for concurrent use.
 type Program struct {
-	CFG      *cfg.Program
-	Accesses []cfg.Access
-	// Sets lists the reachable accesses of each set that has any, ascending.
+	*Control
+	*program.Layout
+	// Sets lists, for each cache set that has any, its reachable accesses in ascending order.
 	Sets [][]int32
 
-	funcs   []function
-	entries []cfg.FuncID
-	unknown []cfg.EdgeRef // the reachable calls to unknown code
-
-	shortest func() *shortest
-	traits   func() []traits
+	reachable [][]int32 // by function: its reachable accesses
 }
 
-type function struct {
-	out         digraph.Graph // node → its edges
-	reached     []bool        // by node
-	returns     bool
-	entry       bool
-	callers     []cfg.EdgeRef // reachable ones
-	firstAccess int32
-	endAccess   int32
-	shape       func() *shape
-}
-
-// Prepare finds the reachable part of p, whose accesses are given.
-func Prepare(p *cfg.Program, accesses []cfg.Access) *Program {
-	fp := &Program{CFG: p, Accesses: accesses, funcs: make([]function, len(p.Funcs))}
-	fp.shortest, fp.traits = sync.OnceValue(fp.findShortest), sync.OnceValue(fp.findTraits)
-	fp.reach()
-	index := map[int]int{}
-	for i, a := range accesses {
-		f := &fp.funcs[a.Func]
-		if f.endAccess == 0 {
-			f.firstAccess = int32(i)
-		}
-		f.endAccess = int32(i) + 1
-		if !fp.Reached(a.EdgeRef) {
+// Place adds to c the layout of a program that c describes.
+func (c *Control) Place(l *program.Layout) *Program {
+	p := &Program{Control: c, Layout: l, reachable: make([][]int32, len(c.shapes))}
+	index := map[int]int{} // from the number of a cache set to its place in p.Sets
+	for i, a := range l.Accesses {
+		if !c.Runs(a.EdgeRef) {
 			continue
 		}
 		n, ok := index[a.Block.Set]
 		if !ok {
-			n, index[a.Block.Set] = len(fp.Sets), len(fp.Sets)
-			fp.Sets = append(fp.Sets, nil)
+			n = len(p.Sets)
+			index[a.Block.Set], p.Sets = n, append(p.Sets, nil)
 		}
-		fp.Sets[n] = append(fp.Sets[n], int32(i))
+		p.Sets[n] = append(p.Sets[n], int32(i))
+		p.reachable[a.Func] = append(p.reachable[a.Func], int32(i))
 	}
-	return fp
+	return p
 }
 
-// Reached reports whether a path from an entry takes the edge.
-func (p *Program) Reached(ref cfg.EdgeRef) bool {
-	reached := p.funcs[ref.Func].reached
-	return reached != nil && reached[p.CFG.Edge(ref).From]
-}
-
-// passes reports whether a path that takes e can get to its end.
-func (p *Program) passes(e *cfg.Edge) bool { return e.Kind != cfg.Call || p.funcs[e.Callee].returns }
-
-// accessesOf returns the range of the accesses that an edge makes.
-func (p *Program) accessesOf(ref cfg.EdgeRef) (first, end int32) {
-	f := &p.funcs[ref.Func]
-	find := func(edge int32) int32 {
-		i, _ := slices.BinarySearchFunc(p.Accesses[f.firstAccess:f.endAccess], edge,
-			func(a cfg.Access, edge int32) int { return cmp.Compare(a.Edge, edge) })
-		return f.firstAccess + int32(i)
-	}
-	return find(ref.Edge), find(ref.Edge + 1)
-}
-
-// A point is a node of a function.
-type point struct {
-	fn   cfg.FuncID
-	node cfg.Node
-}
-
-// reach finds the nodes that can be reached and the functions that return.
-func (p *Program) reach() {
-	var todo []point
-	exits := make([][]bool, len(p.funcs))
-	enter := func(id cfg.FuncID) {
-		f, src := &p.funcs[id], p.CFG.Funcs[id]
-		if f.reached != nil {
-			return
-		}
-		arcs := make([]digraph.Arc, len(src.Edges))
-		for i := range src.Edges {
-			arcs[i] = digraph.Arc{From: int32(src.Edges[i].From), To: int32(i)}
-		}
-		f.out, f.reached, exits[id] = digraph.New(src.Nodes, arcs), make([]bool, src.Nodes), make([]bool, src.Nodes)
-		for _, n := range src.Exits {
-			exits[id][n] = true
-		}
-		f.shape = sync.OnceValue(func() *shape { return p.newShape(id, nil) })
-		todo = append(todo, point{id, src.Start})
-	}
-	for _, id := range p.CFG.Entries {
-		if !p.funcs[id].entry {
-			p.funcs[id].entry, p.entries = true, append(p.entries, id)
-			enter(id)
-		}
-	}
-	for len(todo) > 0 {
-		at := todo[len(todo)-1]
-		todo = todo[:len(todo)-1]
-		f := &p.funcs[at.fn]
-		if f.reached[at.node] {
-			continue
-		}
-		f.reached[at.node] = true
-		if exits[at.fn][at.node] && !f.returns {
-			f.returns = true
-			for _, call := range f.callers {
-				todo = append(todo, point{call.Func, p.CFG.Edge(call).To})
-			}
-		}
-		for _, i := range f.out.Out(int32(at.node)) {
-			ref := cfg.EdgeRef{Func: at.fn, Edge: i}
-			e := p.CFG.Edge(ref)
-			switch e.Kind {
-			case cfg.Call:
-				enter(e.Callee)
-				p.funcs[e.Callee].callers = append(p.funcs[e.Callee].callers, ref)
-			case cfg.Unknown:
-				p.unknown = append(p.unknown, ref)
-			}
-			if p.passes(e) {
-				todo = append(todo, point{at.fn, e.To})
-			}
-		}
-	}
+// MayRepeat is false only if no path takes a reachable fetching edge twice.
+func (c *Control) MayRepeat(ref cfg.EdgeRef) bool {
+	return c.Recursive(ref.Func) || c.InLoop(ref) || c.LeadsToExit(ref) && len(c.Callers(ref.Func)) > 0
 }

@@ -35,7 +35,7 @@ func (p *Program) Project(accesses []int32) *Graph {
 		f, ok := g.index[ref.Func]
 		if !ok {
 			f, g.index[ref.Func] = int32(len(g.Funcs)), int32(len(g.Funcs))
-			g.Funcs = append(g.Funcs, Func{ID: ref.Func, Root: p.funcs[ref.Func].entry})
+			g.Funcs = append(g.Funcs, Func{ID: ref.Func, Root: p.IsEntry(ref.Func)})
 		}
 		marks := &g.Funcs[f].marks
 		if n := len(*marks); n > 0 && (*marks)[n-1].edge == ref.Edge {
@@ -55,12 +55,12 @@ func (p *Program) Project(accesses []int32) *Graph {
 		g.BlockOf[i] = b
 		add(a.EdgeRef, int32(i), int32(i)+1)
 	}
-	for _, ref := range p.unknown {
+	for _, ref := range p.Unknown() {
 		add(ref, 0, 0)
 	}
-	count := len(accesses) + len(p.unknown)
+	count := len(accesses) + len(p.Unknown())
 	for f := 0; f < len(g.Funcs); f++ {
-		for _, ref := range p.funcs[g.Funcs[f].ID].callers {
+		for _, ref := range p.Callers(g.Funcs[f].ID) {
 			add(ref, 0, 0)
 			count++
 		}
@@ -68,7 +68,7 @@ func (p *Program) Project(accesses []int32) *Graph {
 	count += count/2 + 2*len(g.Funcs)
 	g.V, g.predStart, g.preds = slices.Grow(g.V, count), slices.Grow(g.predStart, count), slices.Grow(g.preds, 2*count)
 	for f := range g.Funcs {
-		g.project(int32(f), p.funcs[g.Funcs[f].ID].shape())
+		g.project(int32(f), p.shapes[g.Funcs[f].ID]())
 		g.Funcs[f].LastingExit = g.Funcs[f].Exit
 	}
 	for v, x := range g.V {

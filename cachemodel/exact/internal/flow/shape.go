@@ -33,15 +33,15 @@ func (s *shape) edge(i int32) int32    { return firstNodePlace + s.nodes + i }
 // newShape returns the shape of a function. If scope is not nil, it lists
 // edges to copy: a path can step into the copy wherever it can enter those
 // edges, and can never leave it.
-func (p *Program) newShape(id cfg.FuncID, scope []int32) *shape {
-	f, reached := p.CFG.Funcs[id], p.funcs[id].reached
+func (c *Control) newShape(id cfg.FuncID, scope []int32) *shape {
+	f := c.Func(id)
 	s := &shape{nodes: int32(f.Nodes)}
 	s.size = s.edge(int32(len(f.Edges)))
 	arcs := make([]digraph.Arc, 0, 2*len(f.Edges)+2)
 	arc := func(from, to int32) { arcs = append(arcs, digraph.Arc{From: from, To: to}) }
 	add := func(i, offset int32) {
 		e := &f.Edges[i]
-		if !reached[e.From] {
+		if !c.Live(id, e.From) {
 			return
 		}
 		at := s.node(e.From) + offset
@@ -49,13 +49,13 @@ func (p *Program) newShape(id cfg.FuncID, scope []int32) *shape {
 			arc(at, s.edge(i)+offset)
 			at = s.edge(i) + offset
 		}
-		if p.passes(e) {
+		if c.Passes(e) {
 			arc(at, s.node(e.To)+offset)
 		}
 	}
 	arc(entryPlace, s.node(f.Start))
 	for _, n := range f.Exits {
-		if reached[n] {
+		if c.Live(id, n) {
 			arc(s.node(n), exitPlace)
 		}
 	}
@@ -67,7 +67,7 @@ func (p *Program) newShape(id cfg.FuncID, scope []int32) *shape {
 		for _, i := range scope {
 			add(i, s.size)
 		}
-		count, s.begins = 2*s.size, p.waysIn(id, scope)
+		count, s.begins = 2*s.size, c.waysIn(id, scope)
 		for _, n := range s.begins {
 			arc(s.node(n), count)
 			arc(count, s.node(n)+s.size)
@@ -79,15 +79,15 @@ func (p *Program) newShape(id cfg.FuncID, scope []int32) *shape {
 }
 
 // waysIn returns the reachable nodes at which a path can start on edges.
-func (p *Program) waysIn(id cfg.FuncID, edges []int32) []cfg.Node {
-	f, reached := p.CFG.Funcs[id], p.funcs[id].reached
+func (c *Control) waysIn(id cfg.FuncID, edges []int32) []cfg.Node {
+	f := c.Func(id)
 	inside, entered := make([]bool, len(f.Edges)), make([]bool, f.Nodes)
 	for _, i := range edges {
 		inside[i] = true
 	}
 	entered[f.Start] = true
 	for i := range f.Edges {
-		if e := &f.Edges[i]; !inside[i] && reached[e.From] && p.passes(e) {
+		if e := &f.Edges[i]; !inside[i] && c.Live(id, e.From) && c.Passes(e) {
 			entered[e.To] = true
 		}
 	}

@@ -13,6 +13,12 @@ type shortest struct {
 	caller  []cfg.EdgeRef // the last call of a shortest way from an entry
 }
 
+// A point is a node of a function.
+type point struct {
+	fn   cfg.FuncID
+	node cfg.Node
+}
+
 // An arrival is a way to a point, by an edge of its function or else by -1.
 type arrival struct {
 	length int64
@@ -49,18 +55,15 @@ func (q *arrivals) take() arrival {
 
 // findShortest is Dijkstra's algorithm on all functions at once: a call is
 // passed when the length of its callee is known.
-func (p *Program) findShortest() *shortest {
-	n := len(p.funcs)
+func (c *Control) findShortest() *shortest {
+	n := len(c.CFG.Funcs)
 	s := &shortest{make([]int64, n), make([][]int32, n), make([]cfg.Node, n), make([]cfg.EdgeRef, n)}
-	length, exits := make([][]int64, n), map[point]bool{}
+	length := make([][]int64, n)
 	var q arrivals
-	for id, f := range p.CFG.Funcs {
-		if p.funcs[id].reached != nil {
+	for id, f := range c.CFG.Funcs {
+		if c.Reached(cfg.FuncID(id)) {
 			length[id], s.via[id] = make([]int64, f.Nodes), make([]int32, f.Nodes)
 			q.add(1, point{cfg.FuncID(id), f.Start}, -1)
-			for _, n := range f.Exits {
-				exits[point{cfg.FuncID(id), n}] = true
-			}
 		}
 	}
 	for len(q) > 0 {
@@ -70,43 +73,43 @@ func (p *Program) findShortest() *shortest {
 			continue
 		}
 		length[id][a.at.node], s.via[id][a.at.node] = a.length, a.via
-		if s.through[id] == 0 && exits[a.at] {
+		if s.through[id] == 0 && c.IsExit(id, a.at.node) {
 			s.through[id], s.exit[id] = a.length, a.at.node
-			for _, call := range p.funcs[id].callers {
-				if e := p.CFG.Edge(call); length[call.Func][e.From] != 0 {
+			for _, call := range c.Callers(id) {
+				if e := c.CFG.Edge(call); length[call.Func][e.From] != 0 {
 					q.add(length[call.Func][e.From]+s.cost(e), point{call.Func, e.To}, call.Edge)
 				}
 			}
 		}
-		for _, i := range p.funcs[id].out.Out(int32(a.at.node)) {
-			if e := &p.CFG.Funcs[id].Edges[i]; e.Kind != cfg.Call || s.through[e.Callee] != 0 {
+		for _, i := range c.Out(id, a.at.node) {
+			if e := &c.CFG.Funcs[id].Edges[i]; e.Kind != cfg.Call || s.through[e.Callee] != 0 {
 				q.add(a.length+s.cost(e), point{id, e.To}, i)
 			}
 		}
 	}
-	p.findCallers(s, length)
+	c.findCallers(s, length)
 	return s
 }
 
 // findCallers fills in s.caller. An arrival here is a call edge, or an entry.
-func (p *Program) findCallers(s *shortest, length [][]int64) {
+func (c *Control) findCallers(s *shortest, length [][]int64) {
 	var q arrivals
-	done := make([]bool, len(p.funcs))
-	for _, id := range p.entries {
+	done := make([]bool, len(c.CFG.Funcs))
+	for _, id := range c.Entries() {
 		q.add(0, point{fn: id}, -1)
 	}
 	for len(q) > 0 {
 		a := q.take()
 		id, call := a.at.fn, cfg.EdgeRef{Func: a.at.fn, Edge: a.via}
 		if a.via >= 0 {
-			id = p.CFG.Edge(call).Callee
+			id = c.CFG.Edge(call).Callee
 		}
 		if done[id] {
 			continue
 		}
 		done[id], s.caller[id] = true, call
-		for i := range p.CFG.Funcs[id].Edges {
-			if e := &p.CFG.Funcs[id].Edges[i]; e.Kind == cfg.Call && length[id][e.From] != 0 {
+		for i := range c.CFG.Funcs[id].Edges {
+			if e := &c.CFG.Funcs[id].Edges[i]; e.Kind == cfg.Call && length[id][e.From] != 0 {
 				q.add(a.length+length[id][e.From], point{fn: id}, int32(i))
 			}
 		}

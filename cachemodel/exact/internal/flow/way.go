@@ -45,9 +45,9 @@ func (g *Graph) way(l leg) ([]int32, bool) {
 			}
 			return way, true
 		}
-		for _, i := range p.funcs[id].out.Out(int32(a.at.node)) {
+		for _, i := range p.Out(id, a.at.node) {
 			e := &f.Edges[i]
-			if p.passes(e) && (l.free || !g.keeps(v.Func, i)) && (!v.InStay || v.Op == Begin || g.scope.has(i)) {
+			if p.Passes(e) && (l.free || !g.keeps(v.Func, i)) && (!v.InStay || v.Op == Begin || g.scope.has(i)) {
 				q.add(a.length+p.shortest().cost(e), point{id, e.To}, i)
 			}
 		}

@@ -38,10 +38,20 @@ type Engine struct {
 
 // New returns an engine for an LRU set with the given ways, which starts in
 // any state or else empty.
-func New(g *flow.Graph, ways int, anyStart bool, m *work.Meter) *Engine {
-	e := &Engine{Meter: m, g: g, ways: int32(ways), warm: anyStart, roomy: len(g.Blocks) <= ways}
+func New(g *flow.Graph, ways int, anyStart bool) *Engine {
+	e := &Engine{g: g, ways: int32(ways), warm: anyStart, roomy: len(g.Blocks) <= ways}
 	e.query.Engine = e
 	return e
+}
+
+// Forget drops the summaries of functions, so that the next search takes the same steps as it would
+// on a new engine. The memory is kept.
+func (e *Engine) Forget() {
+	for _, s := range e.summaries {
+		if s != nil {
+			s.reset(s.question, none)
+		}
+	}
 }
 
 // CanHit reports whether the access hits on some path.
@@ -62,11 +72,11 @@ func (e *Engine) CanMissTwice(access int32) work.Answer {
 	return e.search(access, question{miss: true, twice: true, confined: true})
 }
 
-// MissesInCircle is a quick test for [Engine.CanMissTwice], which leaves no
+// MissesOnCycle is a quick test for [Engine.CanMissTwice], which leaves no
 // path. It is true only if the access misses on a stretch that a path can
 // repeat without leaving the scope.
-func (e *Engine) MissesInCircle(access int32) bool {
-	return e.g.Scope() != nil && e.g.Scope().Round &&
+func (e *Engine) MissesOnCycle(access int32) bool {
+	return e.g.Scope() != nil && e.g.Scope().OneLoop &&
 		e.search(access, question{miss: true, confined: true, circling: true}) == work.Yes
 }
 

@@ -275,7 +275,7 @@ func (s *solver) inStay(n int32) bool {
 	case v.InStay:
 		return !s.circling || s.stay.Cyclic(v.Edge)
 	case s.circling:
-		return s.stay.Circling[ref.Func] && s.g.Program.Returns(ref)
+		return s.stay.OnCycle[ref.Func] && s.g.Program.LeadsToExit(ref)
 	}
 	return s.stay.Called[ref.Func]
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/inline"
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/symbolic"
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/work"
+	"github.com/cachevet/cachevet/internal/program"
 )
 
 // switches returns a problem whose program is a row of switches, each with the
@@ -26,12 +27,12 @@ func switches(t *testing.T, c cachemodel.Config, steps int64, memory int, cases 
 		}
 	}
 	fetch(len(cases), 1<<20)
-	program := &cfg.Program{Layout: cfg.Given, Entries: []cfg.FuncID{0}, Funcs: []*cfg.Func{f}}
-	accesses, err := program.Accesses(c)
+	graph := &cfg.Program{Layout: cfg.Given, Entries: []cfg.FuncID{0}, Funcs: []*cfg.Func{f}}
+	layout, err := program.NewLayout(graph, c)
 	if err != nil {
 		t.Fatal(err)
 	}
-	prepared := flow.Prepare(program, accesses)
+	accesses, prepared := layout.Accesses, flow.NewControl(program.New(graph)).Place(layout)
 	g := prepared.Project(prepared.Sets[0])
 	p := &Problem{
 		Graph: inline.New(g, 0), Spec: symbolic.Spec{Cache: c, Blocks: g.Blocks}, Facts: make([]Facts, len(accesses)),

@@ -9,8 +9,6 @@
 package search
 
 import (
-	"slices"
-
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/flow"
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/inline"
@@ -34,7 +32,7 @@ type Proof uint8
 
 const (
 	ByDistance    Proof = iota // the number of blocks between two accesses
-	ByRoom                     // the same, in a set that never evicts
+	ByNoEviction               // the same, in a set that never evicts
 	ByLifetime                 // the number of blocks that can miss since it was loaded
 	ByAbstraction              // a complete search that names some blocks
 	ByEnumeration              // a complete search that names all
@@ -121,12 +119,6 @@ func (p *Problem) exactMachine() *symbolic.Machine {
 		return m
 	}
 	return nil
-}
-
-// HasUnknownState reports whether the cache is in one at the start or after a call.
-func (p *Problem) HasUnknownState() bool {
-	return p.Spec.Cache.Initial == cachemodel.Any ||
-		slices.ContainsFunc(p.Graph.V, func(x inline.Vertex) bool { return x.Op == flow.Unknown })
 }
 
 // start returns the state in which m starts at a root.

@@ -1,10 +1,6 @@
 package search
 
-import (
-	"slices"
-
-	"github.com/cachevet/cachevet/cachemodel"
-)
+import "slices"
 
 // A refinement is the work on one outcome of one access.
 type refinement struct {
@@ -49,8 +45,7 @@ func (p *Problem) Refine(use Tactics) {
 		use = Abstract
 	}
 	if p.refinements == nil {
-		// A coarse FIFO differs only in how it leaves an unknown state.
-		coarse := p.Spec.Cache.Policy != cachemodel.FIFO || p.HasUnknownState()
+		coarse := p.Spec.CoarseAlways() || p.Graph.Base.HasUnknownState(p.Spec.Cache)
 		for _, o := range [...]Outcome{Miss, Hit, Twice} {
 			for _, a := range p.open(o) {
 				p.refinements = append(p.refinements, &refinement{access: a, outcome: o, named: []int32{p.Graph.Base.BlockOf[a]}, coarse: coarse})

@@ -6,7 +6,8 @@ import "slices"
 // unknown state come last, and their tags are open to say that their order is:
 // a hit does not depend on it, so each miss chooses which of them was oldest.
 var fifo = policy{
-	tags: func(ways int) (first, end int) { return 0, ways },
+	queue: true,
+	tags:  func(ways int) (first, end int) { return 0, ways },
 	hit: func(_ *Machine, lines []Cell, line int, moves []Move) []Move {
 		if lines[line] < firstName && len(moves) > 0 && lines[moves[len(moves)-1].line] == lines[line] {
 			return moves

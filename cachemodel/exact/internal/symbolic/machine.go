@@ -85,7 +85,19 @@ type policy struct {
 	// reduce picks one of the states that behave alike, or if the machine is
 	// not exact, one that can do at least as much.
 	reduce func(m *Machine, lines []Cell)
+
+	// queue says that a miss shifts all lines, and that the order of the lines of an unknown state
+	// is left open. The coarse machine of such a policy is [Machine.Lasting].
+	queue bool
+	// split and place are for a policy whose coarse machine forgets the order of nameless lines, and
+	// nil otherwise. Split appends the ways in which a move can bring a named block in among them.
+	// Place takes the part of decide for such a move, and returns the block's line.
+	split func(lines []Cell, mv Move, moves []Move) []Move
+	place func(m *Machine, lines []Cell, mv Move) uint8
 }
+
+// CoarseAlways reports whether the coarse machine has fewer states even if no state is unknown.
+func (s Spec) CoarseAlways() bool { return !policies[s.Cache.Policy].queue }
 
 var policies = [...]*policy{
 	cachemodel.FIFO:     &fifo,
@@ -142,9 +154,9 @@ func New(spec Spec, named []int32, coarse bool) *Machine {
 		Spec: spec, policy: policies[spec.Cache.Policy], Named: slices.Clone(named), ways: spec.Cache.Ways,
 		roles: make([]role, len(spec.Blocks)), spare: make([]Cell, spec.Cache.Ways),
 	}
-	m.Exact = len(named) == len(spec.Blocks) && !m.loose()
+	m.Exact = len(named) == len(spec.Blocks) && !m.Partial
 	m.coarse = coarse && len(named) < len(spec.Blocks)
-	m.Lasting = m.coarse && spec.Cache.Policy == cachemodel.FIFO
+	m.Lasting = m.coarse && m.queue
 	slices.SortStableFunc(m.Named, func(a, b int32) int { return cmp.Compare(spec.Blocks[a].Set, spec.Blocks[b].Set) })
 	sets := map[int]int32{}
 	for i, b := range m.Named {
@@ -165,9 +177,6 @@ func New(spec Spec, named []int32, coarse bool) *Machine {
 	}
 	return m
 }
-
-// loose reports whether misses that the machine does not see move the counter.
-func (m *Machine) loose() bool { return m.Partial && m.Cache.Policy == cachemodel.PseudoRR }
 
 // Name returns the index of a block in Named, or -1.
 func (m *Machine) Name(block int32) int32 { return m.roles[block].name }
@@ -246,7 +255,7 @@ func (m *Machine) Moves(s State, block int32, allowed Outcome, moves []Move) []M
 	}
 	if end := len(moves); m.splits(r) {
 		for _, mv := range moves[first:] {
-			moves = splitNMRU(lines, mv, moves)
+			moves = m.split(lines, mv, moves)
 		}
 		moves = slices.Delete(moves, first, end)
 	}
@@ -255,7 +264,7 @@ func (m *Machine) Moves(s State, block int32, allowed Outcome, moves []Move) []M
 
 // splits reports whether a block can come into lines whose order is forgotten.
 func (m *Machine) splits(r role) bool {
-	return m.coarse && r.name >= 0 && m.Cache.Policy == cachemodel.NMRU
+	return m.coarse && r.name >= 0 && m.split != nil
 }
 
 // Apply makes one of the moves that [Machine.Moves] gave for s and the block.
@@ -267,7 +276,7 @@ func (m *Machine) Apply(s State, block int32, mv Move) {
 	}
 	lines, gone := m.lines(s, r.set), s[m.end:]
 	if m.splits(r) {
-		mv.line = placeNMRU(m, lines, mv)
+		mv.line = m.place(m, lines, mv)
 	} else {
 		m.decide(m, lines, mv)
 	}
@@ -310,7 +319,7 @@ func (m *Machine) Reduce(s State, live []Cell) {
 func (m *Machine) settle(s State, set int32) {
 	lines, gone := m.lines(s, set), s[m.end:]
 	unknown := slices.ContainsFunc(lines, isWild)
-	if unknown && m.coarse && m.Cache.Policy != cachemodel.FIFO {
+	if unknown && m.coarse && !m.queue {
 		// Which of the nameless lines are still wildcards takes 2^ways states.
 		for i, c := range lines {
 			if symbol(c) == other {

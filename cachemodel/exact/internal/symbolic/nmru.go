@@ -24,6 +24,8 @@ var nmru = policy{
 		setTag(&lines[mv.line], 1)
 	},
 	reduce: reduceNMRU,
+	split:  splitNMRU,
+	place:  placeNMRU,
 }
 
 func missNMRU(m *Machine, _ State, lines []Cell, moves []Move) []Move {

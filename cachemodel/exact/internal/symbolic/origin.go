@@ -31,14 +31,14 @@ func (o *Origin) Note(s State, block int32, mv Move) {
 		setSymbol(&after[mv.line], r.symbol)
 	}
 	for i := o.shifted; i < m.ways; i++ {
-		if isWild(before[i]) || m.Cache.Policy == cachemodel.FIFO {
+		if isWild(before[i]) || m.queue {
 			setSymbol(&first[i-o.shifted], symbol(after[i]))
 		}
 		if before[i]&tagMask == tagOpen {
 			setTag(&first[i], after[i]&tagMask)
 		}
 	}
-	if m.Cache.Policy == cachemodel.FIFO && mv.Outcome == Miss {
+	if m.queue && mv.Outcome == Miss {
 		o.shifted++
 	}
 }
@@ -59,7 +59,7 @@ func (o *Origin) State() *cachemodel.State {
 			set.Bits |= uint64(c&1) << i
 			if c >= firstName {
 				set.Lines[i] = cachemodel.Line{Block: m.Blocks[m.Named[m.name(n, c)]], Valid: true}
-			} else if symbol(c) != empty && m.Cache.Policy != cachemodel.PseudoRR {
+			} else if symbol(c) != empty && m.Cache.Traits().FillsEmpty {
 				foreign++
 				set.Lines[i] = cachemodel.Line{Block: cachemodel.Block{Name: "other#" + strconv.Itoa(foreign), Set: number}, Valid: true}
 			}

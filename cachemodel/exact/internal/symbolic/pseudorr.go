@@ -14,7 +14,7 @@ var pseudoRR = policy{
 		return append(moves, Move{Outcome: Hit, line: uint8(line)})
 	},
 	miss: func(m *Machine, s State, lines []Cell, moves []Move) []Move {
-		if !m.loose() {
+		if !m.Partial {
 			return append(moves, Move{Outcome: Miss, line: uint8(s[0] >> 2)})
 		}
 		for i, c := range lines {
@@ -26,12 +26,12 @@ var pseudoRR = policy{
 	},
 	decide: func(*Machine, []Cell, Move) {},
 	update: func(m *Machine, s State, _ []Cell, mv Move) {
-		if mv.Outcome == Miss && !m.loose() {
+		if mv.Outcome == Miss && !m.Partial {
 			s[0] = s[0]&3 | Cell((int(mv.line)+1)%m.ways)<<2
 		}
 	},
 	reduce: func(m *Machine, lines []Cell) {
-		if m.loose() {
+		if m.Partial {
 			slices.Sort(lines)
 		}
 	},

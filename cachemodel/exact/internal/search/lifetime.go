@@ -5,10 +5,10 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/flow"
 )
 
-// Room refutes misses under FIFO, where a block that has been loaded stays
+// Lifetime refutes misses under FIFO, where a block that has been loaded stays
 // until as many other blocks have missed as there are ways. Naming them all
 // would show the same, at a far higher price.
-func (p *Problem) Room() {
+func (p *Problem) Lifetime() {
 	g := p.Graph
 	sites := make([][]int32, len(p.Spec.Blocks))
 	var begins []int32
