@@ -66,6 +66,7 @@ func New(t isa.Target) (*isa.Arch, error) {
 		Result:    reg(0),
 		Preserved: isa.RegRange(reg(4), reg(11)),
 		Results:   isa.RegRange(reg(0), reg(3)),
+		Pointers:  c.convention(),
 		Relocate:  c.relocate,
 		Dynamic: map[uint32]isa.DynamicKind{
 			uint32(elf.R_ARM_RELATIVE):  isa.Relative,

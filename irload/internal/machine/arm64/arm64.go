@@ -43,6 +43,7 @@ func New(t isa.Target) (*isa.Arch, error) {
 		Result:    x0,
 		Preserved: isa.RegRange(x0+19, x0+29),
 		Results:   isa.Regs(x0, x0+1),
+		Pointers:  convention,
 		Relocate:  relocate,
 		Dynamic: map[uint32]isa.DynamicKind{
 			uint32(elf.R_AARCH64_RELATIVE):  isa.Relative,

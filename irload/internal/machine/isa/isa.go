@@ -62,6 +62,8 @@ type Arch struct {
 	Frame Reg
 	// Traps says where the handlers of system calls and traps are.
 	Traps Traps
+	// Pointers is for the analysis that follows pointers through a whole program.
+	Pointers Convention
 
 	// Relocate applies the relocations of one section of a relocatable
 	// object: code, data, unwind tables or DWARF. It fails on a type that it

@@ -62,6 +62,7 @@ func New(t isa.Target) (*isa.Arch, error) {
 		Result:    r0 + 3,
 		Preserved: isa.Regs(r0+2) | isa.RegRange(r0+13, r0+31) | isa.RegRange(cr0+2, cr0+4),
 		Results:   isa.Regs(r0+3, r0+4),
+		Pointers:  c.convention(),
 		Relocate:  c.relocate,
 		Dynamic: map[uint32]isa.DynamicKind{
 			uint32(elf.R_PPC_RELATIVE): isa.Relative,

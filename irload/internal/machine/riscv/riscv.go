@@ -110,6 +110,7 @@ func New(t isa.Target) (*isa.Arch, error) {
 		Preserved: isa.Regs(reg(3), reg(4), reg(s0), reg(s0+1)) | isa.RegRange(reg(s2), reg(s11)),
 		Results:   isa.Regs(reg(a0), reg(a0+1)),
 		OtherLink: reg(5), // t0, for -msave-restore and for outlined code
+		Pointers:  c.convention(),
 		Relocate:  c.relocate,
 		Dynamic: map[uint32]isa.DynamicKind{
 			uint32(elf.R_RISCV_RELATIVE):  isa.Relative,

@@ -47,6 +47,7 @@ func New(t isa.Target) (*isa.Arch, error) {
 		Preserved: isa.Regs(rbx, rbp) | isa.RegRange(r12, r15),
 		Traps:     traps,
 		Results:   isa.Regs(rax, rdx),
+		Pointers:  convention,
 		Relocate:  relocate,
 		Dynamic: map[uint32]isa.DynamicKind{
 			uint32(elf.R_X86_64_RELATIVE):  isa.Relative,
