@@ -68,15 +68,9 @@ func New(t isa.Target) (*isa.Arch, error) {
 		Results:   isa.RegRange(reg(0), reg(3)),
 		Pointers:  c.convention(),
 		Relocate:  c.relocate,
-		Dynamic: map[uint32]isa.DynamicKind{
-			uint32(elf.R_ARM_RELATIVE):  isa.Relative,
-			uint32(elf.R_ARM_ABS32):     isa.Absolute,
-			uint32(elf.R_ARM_GLOB_DAT):  isa.GlobalData,
-			uint32(elf.R_ARM_JUMP_SLOT): isa.JumpSlot,
-			uint32(elf.R_ARM_IRELATIVE): isa.IRelative,
-		},
-		Switch: c.inlineSwitch,
-		Frames: c.frames,
+		Dynamic:   dynamic,
+		Switch:    c.inlineSwitch,
+		Frames:    c.frames,
 	}, nil
 }
 

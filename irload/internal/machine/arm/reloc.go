@@ -14,7 +14,32 @@ const (
 	relGOTOffset = elf.R_ARM_GOTOFF
 	relBasePrel  = elf.R_ARM_GOTPC
 	relGOTBrel   = elf.R_ARM_GOT32
+	relTLSDesc   = elf.R_ARM_SWI24
 )
+
+// dynamic gives the meaning of the relocations that a loader applies.
+var dynamic = map[uint32]isa.DynamicKind{
+	uint32(elf.R_ARM_RELATIVE):        isa.Relative,
+	uint32(elf.R_ARM_ABS32):           isa.Absolute,
+	uint32(elf.R_ARM_GLOB_DAT):        isa.GlobalData,
+	uint32(elf.R_ARM_JUMP_SLOT):       isa.JumpSlot,
+	uint32(elf.R_ARM_IRELATIVE):       isa.IRelative,
+	uint32(elf.R_ARM_REL32):           isa.Static,
+	uint32(elf.R_ARM_PC24):            isa.Static,
+	uint32(elf.R_ARM_CALL):            isa.Static,
+	uint32(elf.R_ARM_JUMP24):          isa.Static,
+	uint32(relThumbCall):              isa.Static,
+	uint32(elf.R_ARM_THM_JUMP24):      isa.Static,
+	uint32(elf.R_ARM_MOVW_ABS_NC):     isa.Static,
+	uint32(elf.R_ARM_MOVT_ABS):        isa.Static,
+	uint32(elf.R_ARM_THM_MOVW_ABS_NC): isa.Static,
+	uint32(elf.R_ARM_THM_MOVT_ABS):    isa.Static,
+	uint32(elf.R_ARM_COPY):            isa.Copied,
+	uint32(elf.R_ARM_TLS_DTPMOD32):    isa.Opaque,
+	uint32(elf.R_ARM_TLS_DTPOFF32):    isa.Opaque,
+	uint32(elf.R_ARM_TLS_TPOFF32):     isa.Opaque,
+	uint32(relTLSDesc):                isa.Descriptor,
+}
 
 // The immediates of movw and movt.
 var (
@@ -68,7 +93,9 @@ func (r relocation) apply() error {
 	case elf.R_ARM_GOT_PREL, elf.R_ARM_TARGET2:
 		return r.number(4, 32, int64(r.section.Slot(r.Symbol))-r.place)
 	case elf.R_ARM_TLS_GD32, elf.R_ARM_TLS_LDM32, elf.R_ARM_TLS_IE32:
-		return r.number(4, 32, -r.place) // address 0, where nothing is known
+		return r.number(4, 32, int64(r.section.UnknownSlot(r.Symbol))-r.place)
+	case elf.R_ARM_TLS_LDO32, elf.R_ARM_TLS_LE32, elf.R_ARM_SBREL32:
+		return r.number(4, 32, symbol-got) // see [isa.Section.Offset]
 
 	case elf.R_ARM_CALL, elf.R_ARM_PC24, elf.R_ARM_PLT32, elf.R_ARM_JUMP24:
 		return r.armBranch()
@@ -96,9 +123,13 @@ func (r relocation) apply() error {
 			return w.With(0, 8, (symbol+r.addend(w.Bits(0, 8)))>>(8*(t-elf.R_ARM_THM_ALU_ABS_G0_NC))), true
 		})
 
-	case elf.R_ARM_NONE, elf.R_ARM_V4BX, elf.R_ARM_TLS_LDO32, elf.R_ARM_TLS_LE32, elf.R_ARM_SBREL32,
-		elf.R_ARM_MOVW_BREL_NC, elf.R_ARM_MOVT_BREL, elf.R_ARM_THM_MOVW_BREL_NC, elf.R_ARM_THM_MOVT_BREL:
-		return nil // marks, and offsets from registers that are not known
+	case elf.R_ARM_MOVW_BREL_NC, elf.R_ARM_MOVT_BREL:
+		return r.half(r.code, armHalf, symbol-got, t == elf.R_ARM_MOVT_BREL)
+	case elf.R_ARM_THM_MOVW_BREL_NC, elf.R_ARM_THM_MOVT_BREL:
+		return r.half(wide, thumbHalf, symbol-got, t == elf.R_ARM_THM_MOVT_BREL)
+
+	case elf.R_ARM_NONE, elf.R_ARM_V4BX:
+		return nil // marks
 	default:
 		return field.Unsupported(r.Reloc, t)
 	}

@@ -45,13 +45,7 @@ func New(t isa.Target) (*isa.Arch, error) {
 		Results:   isa.Regs(x0, x0+1),
 		Pointers:  convention,
 		Relocate:  relocate,
-		Dynamic: map[uint32]isa.DynamicKind{
-			uint32(elf.R_AARCH64_RELATIVE):  isa.Relative,
-			uint32(elf.R_AARCH64_ABS64):     isa.Absolute,
-			uint32(elf.R_AARCH64_GLOB_DAT):  isa.GlobalData,
-			uint32(elf.R_AARCH64_JUMP_SLOT): isa.JumpSlot,
-			uint32(elf.R_AARCH64_IRELATIVE): isa.IRelative,
-		},
+		Dynamic:   dynamic,
 	}, nil
 }
 

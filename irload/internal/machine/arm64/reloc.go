@@ -10,10 +10,38 @@ import (
 
 // Types that debug/elf has no names for.
 const (
-	relPLT32      elf.R_AARCH64 = 314
-	relGOTPCREL32 elf.R_AARCH64 = 315
-	lastTLS       elf.R_AARCH64 = 573
+	relPLT32            elf.R_AARCH64 = 314
+	relGOTPCREL32       elf.R_AARCH64 = 315
+	lastTLS             elf.R_AARCH64 = 573
+	relSignedAbs64      elf.R_AARCH64 = 0x244
+	relSignedRelative   elf.R_AARCH64 = 0x411
+	relSignedGlobalData elf.R_AARCH64 = 0x412
+	relSignedTLSDesc    elf.R_AARCH64 = 0x413
+	relSignedIRelative  elf.R_AARCH64 = 0x414
 )
+
+// dynamic gives the meaning of the relocations that a loader applies. A signed
+// pointer is read without its signature.
+var dynamic = map[uint32]isa.DynamicKind{
+	uint32(elf.R_AARCH64_RELATIVE):     isa.Relative,
+	uint32(relSignedRelative):          isa.SignedRelative,
+	uint32(elf.R_AARCH64_ABS64):        isa.Absolute,
+	uint32(relSignedAbs64):             isa.Absolute,
+	uint32(elf.R_AARCH64_GLOB_DAT):     isa.GlobalData,
+	uint32(relSignedGlobalData):        isa.GlobalData,
+	uint32(elf.R_AARCH64_JUMP_SLOT):    isa.JumpSlot,
+	uint32(elf.R_AARCH64_IRELATIVE):    isa.IRelative,
+	uint32(relSignedIRelative):         isa.IRelative,
+	uint32(elf.R_AARCH64_ABS32):        isa.Static,
+	uint32(elf.R_AARCH64_PREL32):       isa.Static,
+	uint32(elf.R_AARCH64_PREL64):       isa.Static,
+	uint32(elf.R_AARCH64_COPY):         isa.Copied,
+	uint32(elf.R_AARCH64_TLS_DTPMOD64): isa.Opaque,
+	uint32(elf.R_AARCH64_TLS_DTPREL64): isa.Opaque,
+	uint32(elf.R_AARCH64_TLS_TPREL64):  isa.Opaque,
+	uint32(elf.R_AARCH64_TLSDESC):      isa.Descriptor,
+	uint32(relSignedTLSDesc):           isa.Descriptor,
+}
 
 func relocate(s *isa.Section) error {
 	for _, r := range s.Relocs {
@@ -33,6 +61,8 @@ func apply(s *isa.Section, r isa.Reloc) error {
 		return s.PutLittle(r, 8>>(t-elf.R_AARCH64_ABS64), v)
 	case elf.R_AARCH64_PREL64, elf.R_AARCH64_PREL32, elf.R_AARCH64_PREL16:
 		return s.PutLittle(r, 8>>(t-elf.R_AARCH64_PREL64), v-place)
+	case relSignedAbs64:
+		return s.PutLittle(r, 8, v)
 	case relPLT32:
 		return s.PutLittle(r, 4, v-place)
 	case relGOTPCREL32:
@@ -90,7 +120,15 @@ func (p *patch) apply(s *isa.Section, t elf.R_AARCH64, v, place uint64) bool {
 		p.set(5, 16, v>>(16*((t-elf.R_AARCH64_MOVW_UABS_G0)/2)))
 	case elf.R_AARCH64_TLSGD_ADR_PAGE21, elf.R_AARCH64_TLSLD_ADR_PAGE21,
 		elf.R_AARCH64_TLSIE_ADR_GOTTPREL_PAGE21, elf.R_AARCH64_TLSDESC_ADR_PAGE21:
-		p.adr(-(place >> 12)) // page 0, where nothing is known
+		p.adr(s.UnknownSlot(v)>>12 - place>>12)
+	case elf.R_AARCH64_TLSIE_LD64_GOTTPREL_LO12_NC, elf.R_AARCH64_TLSDESC_LD64_LO12_NC:
+		p.set(10, 12, s.UnknownSlot(v)&0xfff>>3)
+	case elf.R_AARCH64_TLSIE_LD_GOTTPREL_PREL19, elf.R_AARCH64_TLSDESC_LD_PREL19:
+		p.offset(5, 19, s.UnknownSlot(v)-place)
+	case elf.R_AARCH64_TLSLE_ADD_TPREL_HI12:
+		p.set(10, 12, (v-s.GOT)>>12) // see [isa.Section.Offset]
+	case elf.R_AARCH64_TLSLE_ADD_TPREL_LO12, elf.R_AARCH64_TLSLE_ADD_TPREL_LO12_NC:
+		p.set(10, 12, v-s.GOT)
 	default:
 		// The other thread-local types hold no address.
 		return t >= elf.R_AARCH64_TLSGD_ADR_PREL21 && t <= lastTLS

@@ -95,11 +95,7 @@ func (f *file) arch(arches Arches) (*isa.Arch, error) {
 	if construct == nil {
 		return nil, fmt.Errorf("this is an ELF file for the instruction set %v, which is %w", f.Machine, ErrUnsupported)
 	}
-	at := 0x24
-	if f.Class == elf.ELFCLASS64 {
-		at = 0x30
-	}
-	target := isa.Target{Class: f.Class, Order: f.ByteOrder, Flags: f.ByteOrder.Uint32(f.data[at:])}
+	target := isa.Target{Class: f.Class, Order: f.ByteOrder, Flags: f.flags()}
 	const attributes, vle = elf.SHT_LOPROC + 3, 0x10000000
 	for _, s := range f.Sections {
 		if s.Type == attributes && s.Flags&elf.SHF_COMPRESSED == 0 {
@@ -113,7 +109,15 @@ func (f *file) arch(arches Arches) (*isa.Arch, error) {
 	if err != nil {
 		return nil, fmt.Errorf("this kind of ELF file is %w: %v", ErrUnsupported, err)
 	}
-	return arch, nil
+	return arch, f.checkKnown()
+}
+
+// flags returns the header's e_flags, which debug/elf does not keep.
+func (f *file) flags() uint32 {
+	if f.Class == elf.ELFCLASS64 {
+		return f.ByteOrder.Uint32(f.data[0x30:])
+	}
+	return f.ByteOrder.Uint32(f.data[0x24:])
 }
 
 // content returns the bytes of a section that is not compressed, in place.

@@ -5,6 +5,9 @@
 // looks like a pointer; [Image.Shift] leads back to the addresses to report.
 // What lies outside the files gets a made-up address, so that a call through a
 // PLT or GOT slot is a call to a constant like any other.
+//
+// Whatever could change code, addresses or control flow is either understood or
+// refused by name. What the file leaves open becomes an [Assumption].
 package image
 
 import (
@@ -46,9 +49,18 @@ type Image struct {
 	Stripped bool
 	// Symbols lists the symbols that lie in code.
 	Symbols []Symbol
+	// Variables lists the extents of the symbols of data.
+	Variables []Span
+	// References lists the addresses that relocations put in data, where the
+	// data may not show them as whole words.
+	References []Reference
+	// Assumptions lists what is taken for granted about parts of the code.
+	Assumptions []Assumption
 
-	sections []*Section // by address
-	marks    []Mark     // by address
+	placed   []placed          // until addPlaced
+	labels   map[string]uint64 // see Label
+	sections []*Section        // by address
+	marks    []Mark            // by address
 	bias     uint64
 	tags     map[elf.DynTag]uint64
 	externs  []Extern
@@ -57,11 +69,27 @@ type Image struct {
 	// written maps the PLT stubs that the dynamic linker writes, as in the old
 	// ABI of PowerPC, to their targets.
 	written map[uint64]uint64
-	holes   []span // what it fills with values that are not known
+	holes   []Span // what it fills with values that are not known
 	objects []*object
 }
 
-type span struct{ start, size uint64 }
+// A Span is a range of addresses.
+type Span struct{ Start, Size uint64 }
+
+// A Reference says that the data at an address stands for a target.
+type Reference struct{ At, Target uint64 }
+
+// An Assumption is something that a result relies on if it reaches code in Span.
+type Assumption struct {
+	Span
+	// Text is a sentence without its full stop, and Subject is what it applies to
+	// here. Several assumptions may share a Text.
+	Text, Subject string
+}
+
+func (m *Image) assume(code Span, subject, text string) {
+	m.Assumptions = append(m.Assumptions, Assumption{code, text, subject})
+}
 
 // A Section is a part of the image that has content.
 type Section struct {
@@ -72,18 +100,12 @@ type Section struct {
 	// Tables marks what only the linker, the loader and the unwinder read.
 	Tables bool
 
+	kind   elf.SectionType
 	shared bool // Data is still the caller's
 }
 
-// A Symbol names a place in code.
-type Symbol struct {
-	Name string
-	// Value is a code pointer, as for [isa.Arch.Pointer].
-	Value, Size uint64
-	Func        bool // else it has no type
-	Global      bool
-	Exported    bool // the dynamic linker can bind to it
-}
+// End returns the address after the section's last byte.
+func (s *Section) End() uint64 { return s.Addr + uint64(len(s.Data)) }
 
 // A Mark says what follows a mapping symbol.
 type Mark struct {
@@ -130,8 +152,16 @@ func Load(inputs []front.File, arches Arches, base *uint64) (*Image, error) {
 	} else if err := m.loadLinked(m.objects[0].file, base != nil); err != nil {
 		return nil, fmt.Errorf("%s: %w", m.Name, err)
 	}
-	slices.SortStableFunc(m.marks, func(a, b Mark) int { return cmp.Compare(a.Addr, b.Addr) })
+	m.finish()
 	return m, m.checkCode()
+}
+
+// finish tells code from data, once all relocations are applied.
+func (m *Image) finish() {
+	m.separateCode()
+	m.addPlaced()
+	slices.SortStableFunc(m.marks, func(a, b Mark) int { return cmp.Compare(a.Addr, b.Addr) })
+	slices.SortFunc(m.holes, func(a, b Span) int { return cmp.Compare(a.Start, b.Start) })
 }
 
 func (m *Image) add(f *file, arches Arches) (err error) {
@@ -236,6 +266,10 @@ func (m *Image) Near(v uint64) bool {
 	return v >= 4096 && v+reach >= m.sections[0].Addr && v <= last.Addr+uint64(len(last.Data))+reach
 }
 
+// MayPoint is like Near, but also accepts the small numbers that are addresses in
+// firmware which starts at or near 0.
+func (m *Image) MayPoint(v uint64) bool { return m.Near(v) || v < 4096 && m.SectionAt(v) != nil }
+
 // Word returns the word at addr as the program starts, or 0 if there is none.
 func (m *Image) Word(addr uint64) uint64 {
 	if b := m.Bytes(addr); len(b) >= m.WordSize {
@@ -250,8 +284,8 @@ func (m *Image) Constant(addr uint64, size int) (uint64, bool) {
 	if s == nil || len(s.Data[addr-s.Addr:]) < size {
 		return 0, false
 	}
-	i := sort.Search(len(m.holes), func(i int) bool { return m.holes[i].start >= addr+uint64(size) }) - 1
-	if i >= 0 && m.holes[i].start+m.holes[i].size > addr {
+	i := sort.Search(len(m.holes), func(i int) bool { return m.holes[i].Start >= addr+uint64(size) }) - 1
+	if i >= 0 && m.holes[i].Start+m.holes[i].Size > addr {
 		return 0, false
 	}
 	v := Uint(s.Data[addr-s.Addr:][:size], m.Order)
@@ -306,38 +340,28 @@ func (m *Image) MarkAt(addr uint64) Mark {
 	return m.marks[i]
 }
 
-// addSymbol records a defined symbol whose value is final, if it lies in code.
-func (m *Image) addSymbol(s elf.Symbol, exported bool) {
-	kind := elf.ST_TYPE(s.Info)
-	addr, _ := m.Pointer(s.Value)
-	if s.Name == "" || m.Code(addr) == nil || kind != elf.STT_NOTYPE && !isFunc(s) {
-		return
-	}
-	if m.Arch.Mapping != nil {
-		if mode, data, ok := m.Arch.Mapping(s.Name); ok {
-			m.marks = append(m.marks, Mark{s.Value, mode, data})
-			return
-		}
-	}
-	if !strings.HasPrefix(s.Name, ".L") {
-		m.Symbols = append(m.Symbols, Symbol{s.Name, s.Value, s.Size, isFunc(s), elf.ST_BIND(s.Info) != elf.STB_LOCAL, exported})
-	}
-}
-
-func isFunc(s elf.Symbol) bool { return elf.ST_TYPE(s.Info) == elf.STT_FUNC || isChooser(s) }
-
-// isChooser reports whether s is a function that returns the one to call.
-func isChooser(s elf.Symbol) bool { return elf.ST_TYPE(s.Info) == elf.STT_GNU_IFUNC }
-
 func newSection(f *file, s *elf.Section, addr uint64) *Section {
 	plain := s.Type == elf.SHT_PROGBITS || s.Type == elf.SHT_INIT_ARRAY || s.Type == elf.SHT_FINI_ARRAY || s.Type == elf.SHT_PREINIT_ARRAY
 	return &Section{
-		Name: s.Name, Addr: addr, Data: f.content(s), shared: true,
+		Name: s.Name, Addr: addr, Data: f.content(s), kind: s.Type, shared: true,
 		Code:     s.Flags&elf.SHF_EXECINSTR != 0,
 		Writable: s.Flags&elf.SHF_WRITE != 0,
-		Tables: !plain || strings.HasPrefix(s.Name, ".eh_frame") || strings.HasPrefix(s.Name, ".gcc_except_table") ||
-			strings.HasSuffix(s.Name, ".gopclntab"),
+		Tables:   !plain && s.Flags&elf.SHF_EXECINSTR == 0 || describesCode(s.Name),
 	}
+}
+
+// describesCode recognises the sections that list addresses of code for tools, the
+// unwinder or a kernel's patcher. Nothing is called through them.
+func describesCode(name string) bool {
+	switch name {
+	case ".sframe", ".orc_unwind", ".orc_unwind_ip", ".smp_locks", ".ibt_endbr_seal", ".kcfi_traps", ".call_sites",
+		".cfi_sites", ".retpoline_sites", ".return_sites", ".static_call_sites", ".altinstructions", ".alternative",
+		"__jump_table", "__ex_table", "__bug_table", "__mcount_loc", "__patchable_function_entries",
+		"xray_instr_map", "xray_fn_idx":
+		return true
+	}
+	return strings.HasPrefix(name, ".eh_frame") || strings.HasPrefix(name, ".gcc_except_table") ||
+		strings.HasSuffix(name, ".gopclntab")
 }
 
 // Relocated reports whether a relocation has changed s.

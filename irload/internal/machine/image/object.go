@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/cachevet/cachevet/internal/base/display"
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 )
 
@@ -14,10 +15,12 @@ const maxSpan = 1 << 29
 // An object is an input file. The other fields are for relocatable ones.
 type object struct {
 	*file
-	symbols []elf.Symbol // from index 1
-	addrs   []uint64     // by section; 0 for one that is not loaded
-	dropped map[int]bool // sections of which an earlier object has a copy
-	values  []uint64     // by symbol, from index 0
+	symbols  []elf.Symbol // from index 1
+	addrs    []uint64     // by section; 0 for one that is not loaded
+	dropped  map[int]bool // sections of which an earlier object has a copy
+	values   []uint64     // by symbol, from index 0
+	extended []byte       // the section indexes that do not fit in their symbols
+	grouped  map[int]bool // the sections of COMDAT groups
 }
 
 // A linker makes one program of relocatable objects. It lays out their code in
@@ -28,6 +31,7 @@ type linker struct {
 	globals map[string]definition
 	got     *Section
 	entries map[uint64]uint64 // the GOT's, by value
+	unknown map[uint64]uint64 // its entries for thread-local variables, by symbol
 }
 
 type definition struct {
@@ -40,7 +44,10 @@ func (m *Image) link() error {
 	if m.Arch.Align > 1 && m.Base%4 != 0 {
 		return fmt.Errorf("%s: -base %#x is no multiple of 4, as %s code needs", m.Name, m.Base, m.Arch.Name)
 	}
-	l := linker{Image: m, next: m.Base + m.Shift, globals: map[string]definition{}, entries: map[uint64]uint64{}}
+	l := linker{
+		Image: m, next: m.Base + m.Shift, globals: map[string]definition{},
+		entries: map[uint64]uint64{}, unknown: map[uint64]uint64{},
+	}
 	groups := map[string]bool{}
 	for _, step := range []func(*object) error{
 		func(o *object) error { return o.prepare(groups) },
@@ -74,6 +81,7 @@ func (m *Image) Unshifted() *Image {
 	if plain.link() != nil {
 		return nil
 	}
+	plain.finish()
 	return plain
 }
 
@@ -82,26 +90,44 @@ func (o *object) prepare(seen map[string]bool) (err error) {
 	if o.symbols, err = o.file.symbols(o.Symbols); err != nil {
 		return err
 	}
-	o.addrs, o.dropped = make([]uint64, len(o.Sections)), map[int]bool{}
+	o.addrs, o.dropped, o.grouped = make([]uint64, len(o.Sections)), map[int]bool{}, map[int]bool{}
 	for _, s := range o.Sections {
 		if s.Name == ".gnu.lto_.opts" && len(o.symbols) > 0 && o.symbols[len(o.symbols)-1].Name == "__gnu_lto_slim" {
 			return errors.New("it holds GCC's intermediate code and no machine code: compile it without -flto, or link it")
 		}
 		b := o.content(s)
+		if s.Type == elf.SHT_SYMTAB_SHNDX {
+			o.extended = b
+		}
 		if s.Type != elf.SHT_GROUP || len(b) < 4 || o.ByteOrder.Uint32(b)&1 == 0 || int(s.Info-1) >= len(o.symbols) {
 			continue
 		}
 		name := o.symbols[s.Info-1].Name
-		for b = b[4:]; seen[name] && len(b) >= 4; b = b[4:] {
-			o.dropped[int(o.ByteOrder.Uint32(b))] = true
+		for b = b[4:]; len(b) >= 4; b = b[4:] {
+			member := int(o.ByteOrder.Uint32(b))
+			o.grouped[member], o.dropped[member] = true, seen[name]
 		}
 		seen[name] = name != ""
 	}
 	return nil
 }
 
+// sectionOf returns the index of the section that holds o.symbols[i], or -1.
+func (o *object) sectionOf(i int) (int, error) {
+	s := o.symbols[i]
+	switch {
+	case s.Section == elf.SHN_XINDEX && len(o.extended) < 4*(i+2):
+		return 0, fmt.Errorf("damaged symbol table: the section index of %q is missing", s.Name)
+	case s.Section == elf.SHN_XINDEX:
+		return int(o.ByteOrder.Uint32(o.extended[4*(i+1):])), nil
+	case s.Section == elf.SHN_UNDEF || s.Section >= elf.SHN_LORESERVE:
+		return -1, nil
+	}
+	return int(s.Section), nil
+}
+
 func (o *object) loads(section int) bool {
-	return section < len(o.Sections) && o.Sections[section].Flags&elf.SHF_ALLOC != 0 && !o.dropped[section]
+	return 0 <= section && section < len(o.Sections) && isLoaded(o.Sections[section]) && !o.dropped[section]
 }
 
 // take returns the address of size new bytes.
@@ -152,8 +178,12 @@ func (l *linker) reserve(first *object) (err error) {
 			}
 		}
 		for _, s := range o.Sections {
-			if (s.Type == elf.SHT_REL || s.Type == elf.SHT_RELA) && o.loads(int(s.Info)) {
+			switch how := o.formatOf(s); {
+			case how == 0 || !o.loads(int(s.Info)):
+			case how == formatRel || how == formatRela:
 				relocations += s.FileSize / uint64(2*l.WordSize)
+			default:
+				relocations += s.FileSize // an entry may take one byte
 			}
 		}
 	}
@@ -175,29 +205,53 @@ func (l *linker) reserve(first *object) (err error) {
 func (l *linker) slot(value uint64) uint64 {
 	addr, ok := l.entries[value]
 	if !ok {
-		addr = l.got.Addr + uint64(len(l.entries)*l.WordSize)
+		addr = l.nextSlot()
 		l.entries[value] = addr
 		l.put(addr, value)
 	}
 	return addr
 }
 
+// unknownSlot returns the address of a GOT entry that belongs to a symbol, and whose
+// content is not known.
+func (l *linker) unknownSlot(symbol uint64) uint64 {
+	addr, ok := l.unknown[symbol]
+	if !ok {
+		addr = l.nextSlot()
+		l.unknown[symbol] = addr
+		l.holes = append(l.holes, Span{addr, uint64(l.WordSize)})
+	}
+	return addr
+}
+
+func (l *linker) nextSlot() uint64 {
+	return l.got.Addr + uint64((len(l.entries)+len(l.unknown))*l.WordSize)
+}
+
 // define gives values to the symbols that o defines.
 func (l *linker) define(o *object) error {
 	o.values = make([]uint64, len(o.symbols)+1)
 	for i, s := range o.symbols {
-		switch section := int(s.Section); {
-		case s.Section == elf.SHN_XINDEX:
-			return fmt.Errorf("it has more than %d sections, which is the limit", elf.SHN_LORESERVE)
+		section, err := o.sectionOf(i)
+		switch {
+		case err != nil:
+			return err
 		case s.Section == elf.SHN_UNDEF || s.Section == elf.SHN_COMMON || o.dropped[section]:
 			continue
-		case s.Section < elf.SHN_LORESERVE && o.loads(section):
+		case o.loads(section):
 			inside := s.Value < o.Sections[section].Size
-			if s.Value += o.addrs[section]; inside {
-				l.addSymbol(s, false)
+			s.Value += o.addrs[section]
+			if inside {
+				l.placed = append(l.placed, placed{Symbol: s})
+			}
+			// All copies of a COMDAT group are alike, but a weak function may give way to any other.
+			if isFunc(s) && elf.ST_BIND(s.Info) == elf.STB_WEAK && !o.grouped[section] {
+				addr, _ := l.Pointer(s.Value)
+				l.assume(Span{addr, 1}, display.Demangle(s.Name), "No other object replaces these weak functions")
 			}
 		}
-		if o.values[i+1] = s.Value; isChooser(s) {
+		o.values[i+1] = s.Value
+		if isChooser(s) {
 			o.values[i+1] = l.newExtern(Extern{Name: s.Name, Local: s.Value, Chosen: true})
 		}
 		if elf.ST_BIND(s.Info) == elf.STB_LOCAL {
@@ -234,35 +288,71 @@ func (l *linker) resolve(o *object) error {
 func (l *linker) relocate(o *object) error {
 	for _, table := range o.Sections {
 		i := int(table.Info)
-		if table.Type != elf.SHT_REL && table.Type != elf.SHT_RELA || !o.loads(i) || o.content(o.Sections[i]) == nil {
+		if o.formatOf(table) == 0 || !o.loads(i) || o.content(o.Sections[i]) == nil {
 			continue
 		}
 		s := l.SectionAt(o.addrs[i])
 		s.own()
-		if err := l.applyTable(o, table, isa.Section{Name: s.Name, Addr: s.Addr, Data: s.Data, GOT: l.got.Addr, Slot: l.slot}); err != nil {
+		target := isa.Section{
+			Name: s.Name, Addr: s.Addr, Data: s.Data, GOT: l.got.Addr, Slot: l.slot, UnknownSlot: l.unknownSlot,
+		}
+		if err := l.readTable(o, table, &target); err != nil {
 			return err
+		}
+		if err := l.Arch.Relocate(&target); err != nil {
+			return fmt.Errorf("section %q: %w", s.Name, err)
+		}
+		for _, r := range target.Relocs {
+			// Data may hold a function's address in any width, and relative to anything.
+			if r.Type != 0 && !s.Code && !s.Tables {
+				l.References = append(l.References, Reference{s.Addr + r.Offset, r.Symbol + uint64(r.Addend)})
+			}
 		}
 	}
 	return nil
 }
 
-// applyTable applies a section of relocations to s.
+// applyTable applies a section of relocations to s, which is not loaded.
 func (m *Image) applyTable(o *object, table *elf.Section, s isa.Section) error {
-	s.Rela = table.Type == elf.SHT_RELA
-	for _, r := range m.parseRelocations(o.content(table), s.Rela) {
+	s.UnknownSlot = s.Slot
+	if err := m.readTable(o, table, &s); err != nil {
+		return err
+	}
+	if err := m.Arch.Relocate(&s); err != nil {
+		return fmt.Errorf("section %q: %w", s.Name, err)
+	}
+	return nil
+}
+
+// readTable gives s the relocations in a section of o.
+func (m *Image) readTable(o *object, table *elf.Section, s *isa.Section) error {
+	content := o.content(table)
+	if table.Flags&elf.SHF_COMPRESSED != 0 {
+		var err error
+		if content, err = table.Data(); err != nil {
+			return fmt.Errorf("section %q: %w", table.Name, err)
+		}
+	}
+	all, err := m.parseRelocations(o.file, content, o.formatOf(table))
+	if err != nil {
+		return fmt.Errorf("section %q: %w", table.Name, err)
+	}
+	for _, r := range all {
 		if r.offset >= uint64(len(s.Data)) && r.kind == 0 {
 			continue
 		}
 		if r.offset >= uint64(len(s.Data)) || int64(r.symbol) >= int64(len(o.values)) {
-			return fmt.Errorf("section %q: the relocation at offset %#x, of symbol %d, is out of range", s.Name, r.offset, r.symbol)
+			return fmt.Errorf("section %q: the relocation at offset %#x, of symbol %d, is out of range",
+				s.Name, r.offset, r.symbol)
 		}
+		if !r.explicit && o.Machine != elf.EM_ARM {
+			return unsupported("section %q holds %s relocations without addends", table.Name, m.Arch.Name)
+		}
+		s.Rela = r.explicit
 		s.Relocs = append(s.Relocs, isa.Reloc{
 			Type: r.kind, Offset: r.offset, Symbol: o.values[r.symbol], Addend: r.addend,
 			Func: r.symbol > 0 && elf.ST_TYPE(o.symbols[r.symbol-1].Info) == elf.STT_FUNC,
 		})
-	}
-	if err := m.Arch.Relocate(&s); err != nil {
-		return fmt.Errorf("section %q: %w", s.Name, err)
 	}
 	return nil
 }

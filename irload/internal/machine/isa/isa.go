@@ -69,8 +69,8 @@ type Arch struct {
 	// object: code, data, unwind tables or DWARF. It fails on a type that it
 	// does not know, and on a value that does not fit.
 	Relocate func(s *Section) error
-	// Dynamic gives the meaning of the dynamic relocations that store an
-	// address. Any other type makes its word unknown.
+	// Dynamic gives the meaning of the types of dynamic relocations. A file
+	// with any other is refused.
 	Dynamic map[uint32]DynamicKind
 
 	// Stubs (optional) maps the address of a PLT stub to that of the slot
@@ -103,6 +103,8 @@ type Memory interface {
 	// Sections returns the loaded sections whose names start with prefix, in
 	// order of address, without their Relocs.
 	Sections(prefix string) []Section
+	// Find returns the pieces of a table, in order of address.
+	Find(t Table) []Section
 	// DynamicTag returns the value of an entry of the dynamic section. An
 	// address is as the file has it: add Bias.
 	DynamicTag(tag elf.DynTag) (uint64, bool)
@@ -110,22 +112,45 @@ type Memory interface {
 	Bias() uint64
 }
 
+// A Table says how to find a table. A linker script may give its section another
+// name or merge it with others, so the optional fields are tried too.
+type Table struct {
+	Name       string // of its section
+	Type       elf.SectionType
+	Start, End string // the symbols around it; without End it runs to its section's end
+	Segment    elf.ProgType
+}
+
 // A Frame is the code that one entry of an unwind table covers.
 type Frame struct {
 	Start uint64 // a code pointer, as for [Arch.Pointer]
 	Size  uint64 // 0 if unknown
 	LSDA  uint64 // the address of its GCC-style table of call sites, or 0
+	// Sites lists the landing pads that the entry itself holds.
+	Sites []Site
+	// Personality is the code pointer of the routine that the unwinder calls for
+	// the frame, or 0. An entry may imply the routine's name instead.
+	Personality     uint64
+	PersonalityName string
 }
+
+// A Site is a range of code whose calls have a landing pad.
+type Site struct{ Start, End, Pad uint64 }
 
 // A DynamicKind says what the dynamic linker stores for a relocation.
 type DynamicKind uint8
 
 const (
-	Relative   DynamicKind = iota + 1 // the load bias plus the addend
-	Absolute                          // the symbol plus the addend
-	GlobalData                        // the symbol, in a GOT slot
-	JumpSlot                          // the symbol, in a PLT slot, perhaps lazily
-	IRelative                         // what the function at bias plus addend returns
+	Relative       DynamicKind = iota + 1 // the load bias plus the addend
+	Absolute                              // the symbol plus the addend
+	GlobalData                            // the symbol, in a GOT slot
+	JumpSlot                              // the symbol, in a PLT slot, perhaps lazily
+	IRelative                             // what the function at bias plus addend returns
+	SignedRelative                        // like Relative, signed by AArch64's pointer authentication
+	Static                                // what [Arch.Relocate] stores for the type, mostly in code
+	Copied                                // a copy of a library's variable
+	Opaque                                // a word that is no address in the image, such as a thread-local offset
+	Descriptor                            // two such words: a function of the dynamic linker, and its argument
 )
 
 // A Section is a section at its final address.
@@ -142,6 +167,10 @@ type Section struct {
 	// address of its entry that holds value.
 	GOT  uint64
 	Slot func(value uint64) uint64
+	// UnknownSlot returns the address of an entry whose content is not known, for
+	// a thread-local symbol. Each symbol has its own, so that the analysis of
+	// values does not take two variables for one.
+	UnknownSlot func(symbol uint64) uint64
 }
 
 // A Reloc is one relocation of a relocatable object.

@@ -25,3 +25,8 @@ func (s *Section) PutLittle(r Reloc, size int, v uint64) error {
 	}
 	return nil
 }
+
+// Offset returns a stand-in for the distance of r's target from a base register
+// whose value is not known, such as the thread pointer. Different variables get
+// different distances, so that the analysis of values does not take them for one.
+func (s *Section) Offset(r Reloc) int64 { return int64(r.Symbol-s.GOT) + r.Addend }

@@ -64,15 +64,8 @@ func New(t isa.Target) (*isa.Arch, error) {
 		Results:   isa.Regs(r0+3, r0+4),
 		Pointers:  c.convention(),
 		Relocate:  c.relocate,
-		Dynamic: map[uint32]isa.DynamicKind{
-			uint32(elf.R_PPC_RELATIVE): isa.Relative,
-			uint32(elf.R_PPC_ADDR32):   isa.Absolute,
-			uint32(elf.R_PPC_UADDR32):  isa.Absolute,
-			uint32(elf.R_PPC_GLOB_DAT): isa.GlobalData,
-			uint32(elf.R_PPC_JMP_SLOT): isa.JumpSlot,
-			uint32(relIRelative):       isa.IRelative,
-		},
-		Stubs: c.stubs,
+		Dynamic:   dynamic,
+		Stubs:     c.stubs,
 	}, nil
 }
 

@@ -18,6 +18,35 @@ const (
 	relRel16HA       elf.R_PPC = 252
 )
 
+// dynamic gives the meaning of the relocations that a loader applies. Code that
+// is not position-independent leaves it those of its own instructions.
+var dynamic = map[uint32]isa.DynamicKind{
+	uint32(elf.R_PPC_RELATIVE):        isa.Relative,
+	uint32(elf.R_PPC_ADDR32):          isa.Absolute,
+	uint32(elf.R_PPC_UADDR32):         isa.Absolute,
+	uint32(elf.R_PPC_GLOB_DAT):        isa.GlobalData,
+	uint32(elf.R_PPC_JMP_SLOT):        isa.JumpSlot,
+	uint32(relIRelative):              isa.IRelative,
+	uint32(elf.R_PPC_ADDR24):          isa.Static,
+	uint32(elf.R_PPC_ADDR16):          isa.Static,
+	uint32(elf.R_PPC_ADDR16_LO):       isa.Static,
+	uint32(elf.R_PPC_ADDR16_HI):       isa.Static,
+	uint32(elf.R_PPC_ADDR16_HA):       isa.Static,
+	uint32(elf.R_PPC_ADDR14):          isa.Static,
+	uint32(elf.R_PPC_ADDR14_BRTAKEN):  isa.Static,
+	uint32(elf.R_PPC_ADDR14_BRNTAKEN): isa.Static,
+	uint32(elf.R_PPC_REL24):           isa.Static,
+	uint32(elf.R_PPC_REL14):           isa.Static,
+	uint32(elf.R_PPC_REL32):           isa.Static,
+	uint32(elf.R_PPC_TPREL16_LO):      isa.Static,
+	uint32(elf.R_PPC_TPREL16_HI):      isa.Static,
+	uint32(elf.R_PPC_TPREL16_HA):      isa.Static,
+	uint32(elf.R_PPC_COPY):            isa.Copied,
+	uint32(elf.R_PPC_DTPMOD32):        isa.Opaque,
+	uint32(elf.R_PPC_DTPREL32):        isa.Opaque,
+	uint32(elf.R_PPC_TPREL32):         isa.Opaque,
+}
+
 func (c target) relocate(s *isa.Section) error {
 	for _, r := range s.Relocs {
 		if err := c.apply(s, r); err != nil {
@@ -72,13 +101,20 @@ func (c target) apply(s *isa.Section, r isa.Reloc) error {
 		}
 		return half(t-elf.R_PPC_PLT16_LO+1, int64(s.Slot(r.Symbol)))
 	case t == elf.R_PPC_EMB_SDA21: // the linker chooses r2 or r13, and neither is known
-		return c.setBase(s, r, 13)
+		r.Offset &^= 3
+		return field.Edit(s, r, 4, c.order, func(w field.Word) (field.Word, bool) {
+			return w.With(16, 5, 13).With(0, 16, s.Offset(r)), true
+		})
+	case t == elf.R_PPC_SDAREL16, t == elf.R_PPC_EMB_SDA2REL, t == elf.R_PPC_TPREL16, t == elf.R_PPC_DTPREL16:
+		return put(2, s.Offset(r), true)
+	case t >= elf.R_PPC_TPREL16_LO && t <= elf.R_PPC_TPREL16_HA:
+		return half(t-elf.R_PPC_TPREL16, s.Offset(r))
+	case t >= elf.R_PPC_DTPREL16_LO && t <= elf.R_PPC_DTPREL16_HA:
+		return half(t-elf.R_PPC_DTPREL16, s.Offset(r))
 	case t >= elf.R_PPC_GOT_TLSGD16 && t <= relGOTDTPRel16HA:
-		// Left as it is, the load would read the GOT's first entry.
-		return c.setBase(s, r, 2)
-	case t == elf.R_PPC_NONE, t == elf.R_PPC_SDAREL16, t == elf.R_PPC_EMB_SDA2REL, t == relPLTSeq, t == relPLTCall,
-		t >= elf.R_PPC_TLS && t <= relTLSLD:
-		return nil // marks, and offsets from registers that are not known
+		return half((t-elf.R_PPC_GOT_TLSGD16)%4, int64(s.UnknownSlot(uint64(v))-s.GOT))
+	case t == elf.R_PPC_NONE, t == relPLTSeq, t == relPLTCall, t >= elf.R_PPC_TLS && t <= relTLSLD:
+		return nil // marks, and data that holds no address
 	default:
 		return field.Unsupported(r, t)
 	}

@@ -11,6 +11,7 @@ import (
 
 // Types that debug/elf has no names for.
 const (
+	relTLSDesc    elf.R_RISCV = 12
 	relGOT32PCRel elf.R_RISCV = 41
 	relIRelative  elf.R_RISCV = 58
 	relPLT32      elf.R_RISCV = 59
@@ -19,6 +20,27 @@ const (
 	relTLSDescHi  elf.R_RISCV = 62
 	relTLSDescEnd elf.R_RISCV = 65
 )
+
+// dynamic returns the meaning of the relocations that a loader applies, given the
+// type that stores a whole address.
+func dynamic(word elf.R_RISCV) map[uint32]isa.DynamicKind {
+	kinds := map[uint32]isa.DynamicKind{
+		uint32(elf.R_RISCV_RELATIVE):     isa.Relative,
+		uint32(elf.R_RISCV_32):           isa.Static,
+		uint32(elf.R_RISCV_JUMP_SLOT):    isa.JumpSlot,
+		uint32(relIRelative):             isa.IRelative,
+		uint32(elf.R_RISCV_COPY):         isa.Copied,
+		uint32(elf.R_RISCV_TLS_DTPMOD32): isa.Opaque,
+		uint32(elf.R_RISCV_TLS_DTPMOD64): isa.Opaque,
+		uint32(elf.R_RISCV_TLS_DTPREL32): isa.Opaque,
+		uint32(elf.R_RISCV_TLS_DTPREL64): isa.Opaque,
+		uint32(elf.R_RISCV_TLS_TPREL32):  isa.Opaque,
+		uint32(elf.R_RISCV_TLS_TPREL64):  isa.Opaque,
+		uint32(relTLSDesc):               isa.Descriptor,
+	}
+	kinds[uint32(word)] = isa.Absolute
+	return kinds
+}
 
 // relocate applies relocations as a linker does that relaxes nothing.
 func (c target) relocate(s *isa.Section) error {
@@ -32,7 +54,7 @@ func (c target) relocate(s *isa.Section) error {
 		case elf.R_RISCV_GOT_HI20:
 			distances[place] = int64(s.Slot(v) - place)
 		case elf.R_RISCV_TLS_GOT_HI20, elf.R_RISCV_TLS_GD_HI20, relTLSDescHi:
-			distances[place] = -int64(place) // address 0, where nothing is known
+			distances[place] = int64(s.UnknownSlot(v) - place)
 		}
 	}
 	for _, r := range s.Relocs {
@@ -71,6 +93,12 @@ func (c target) apply(s *isa.Section, r isa.Reloc, distances map[uint64]int64) e
 		return put(4, immI, distance, true)
 	case elf.R_RISCV_HI20:
 		return high(v)
+	case elf.R_RISCV_TPREL_HI20:
+		return high(s.Offset(r))
+	case elf.R_RISCV_TPREL_LO12_I:
+		return put(4, immI, s.Offset(r), true)
+	case elf.R_RISCV_TPREL_LO12_S:
+		return put(4, immS, s.Offset(r), true)
 	case elf.R_RISCV_LO12_I:
 		return put(4, immI, v, true)
 	case elf.R_RISCV_LO12_S:
@@ -117,7 +145,7 @@ func applyData(s *isa.Section, r isa.Reloc, v uint64) error {
 		return putULEB128(s, r, v, t == relSubULEB128)
 	case t == elf.R_RISCV_NONE, t == elf.R_RISCV_RELAX, t == elf.R_RISCV_ALIGN,
 		t == elf.R_RISCV_TLS_DTPREL32, t == elf.R_RISCV_TLS_DTPREL64,
-		t >= elf.R_RISCV_TPREL_HI20 && t <= elf.R_RISCV_TPREL_ADD, t > relTLSDescHi && t <= relTLSDescEnd:
+		t == elf.R_RISCV_TPREL_ADD, t > relTLSDescHi && t <= relTLSDescEnd:
 		// Hints, and offsets in thread-local storage.
 	default:
 		return field.Unsupported(r, t)

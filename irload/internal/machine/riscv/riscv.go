@@ -112,12 +112,7 @@ func New(t isa.Target) (*isa.Arch, error) {
 		OtherLink: reg(5), // t0, for -msave-restore and for outlined code
 		Pointers:  c.convention(),
 		Relocate:  c.relocate,
-		Dynamic: map[uint32]isa.DynamicKind{
-			uint32(elf.R_RISCV_RELATIVE):  isa.Relative,
-			uint32(word):                  isa.Absolute,
-			uint32(elf.R_RISCV_JUMP_SLOT): isa.JumpSlot,
-			uint32(relIRelative):          isa.IRelative,
-		},
+		Dynamic:   dynamic(word),
 	}, nil
 }
 

@@ -7,6 +7,25 @@ import (
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 )
 
+// dynamic gives the meaning of the relocations that a loader applies.
+var dynamic = map[uint32]isa.DynamicKind{
+	uint32(elf.R_X86_64_RELATIVE):  isa.Relative,
+	uint32(elf.R_X86_64_64):        isa.Absolute,
+	uint32(elf.R_X86_64_GLOB_DAT):  isa.GlobalData,
+	uint32(elf.R_X86_64_JMP_SLOT):  isa.JumpSlot,
+	uint32(elf.R_X86_64_IRELATIVE): isa.IRelative,
+	uint32(elf.R_X86_64_32):        isa.Static,
+	uint32(elf.R_X86_64_32S):       isa.Static,
+	uint32(elf.R_X86_64_PC32):      isa.Static,
+	uint32(elf.R_X86_64_PC64):      isa.Static,
+	uint32(elf.R_X86_64_COPY):      isa.Copied,
+	uint32(elf.R_X86_64_DTPMOD64):  isa.Opaque,
+	uint32(elf.R_X86_64_DTPOFF64):  isa.Opaque,
+	uint32(elf.R_X86_64_TPOFF64):   isa.Opaque,
+	uint32(elf.R_X86_64_SIZE64):    isa.Opaque,
+	uint32(elf.R_X86_64_TLSDESC):   isa.Descriptor,
+}
+
 func relocate(s *isa.Section) error {
 	for _, r := range s.Relocs {
 		place, addend := s.Addr+r.Offset, uint64(r.Addend)
@@ -42,9 +61,12 @@ func relocate(s *isa.Section) error {
 		case elf.R_X86_64_GOTPC64:
 			v, size = s.GOT+addend-place, 8
 		case elf.R_X86_64_TLSGD, elf.R_X86_64_TLSLD, elf.R_X86_64_GOTTPOFF, elf.R_X86_64_GOTPC32_TLSDESC:
-			v = addend - place // address 0, where nothing is known
-		case elf.R_X86_64_NONE, elf.R_X86_64_TLSDESC_CALL, elf.R_X86_64_DTPOFF32, elf.R_X86_64_DTPOFF64,
-			elf.R_X86_64_TPOFF32, elf.R_X86_64_TPOFF64, elf.R_X86_64_SIZE32, elf.R_X86_64_SIZE64:
+			v = s.UnknownSlot(r.Symbol) + addend - place
+		case elf.R_X86_64_DTPOFF32, elf.R_X86_64_TPOFF32:
+			v = uint64(s.Offset(r))
+		case elf.R_X86_64_DTPOFF64, elf.R_X86_64_TPOFF64:
+			v, size = uint64(s.Offset(r)), 8
+		case elf.R_X86_64_NONE, elf.R_X86_64_TLSDESC_CALL, elf.R_X86_64_SIZE32, elf.R_X86_64_SIZE64:
 			continue // no address
 		default:
 			return fmt.Errorf("the relocation at offset %#x has type %v, which is not supported", r.Offset, t)

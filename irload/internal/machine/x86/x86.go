@@ -49,13 +49,7 @@ func New(t isa.Target) (*isa.Arch, error) {
 		Results:   isa.Regs(rax, rdx),
 		Pointers:  convention,
 		Relocate:  relocate,
-		Dynamic: map[uint32]isa.DynamicKind{
-			uint32(elf.R_X86_64_RELATIVE):  isa.Relative,
-			uint32(elf.R_X86_64_64):        isa.Absolute,
-			uint32(elf.R_X86_64_GLOB_DAT):  isa.GlobalData,
-			uint32(elf.R_X86_64_JMP_SLOT):  isa.JumpSlot,
-			uint32(elf.R_X86_64_IRELATIVE): isa.IRelative,
-		},
+		Dynamic:   dynamic,
 	}, nil
 }
 
