@@ -55,6 +55,9 @@ type Options struct {
 	Dir string
 	// Warn, if not nil, is told what a user should know but is no error.
 	Warn func(message string)
+	// DebugDirs lists directories in which separate and split debug files are
+	// looked for, besides the input's own and /usr/lib/debug.
+	DebugDirs []string
 }
 
 // Load reads inputs as one program. An input is the path of a file, "-" for

@@ -24,6 +24,8 @@ type Program struct {
 	// Assumptions says, a sentence each, what must hold for the graph to be
 	// true of the code.
 	Assumptions []string
+	// Gaps lists the source code whose positions are missing or incomplete.
+	Gaps []Gap
 	// Code lists the memory that holds the program's own code, whether or not an
 	// edge fetches it, in ascending order and without overlaps. Unknown code lies
 	// elsewhere. No class depends on it, and it is nil where a front end has none
@@ -33,6 +35,15 @@ type Program struct {
 
 // A Range is the Size bytes from Addr.
 type Range struct{ Addr, Size uint64 }
+
+// A Gap says that the positions of some source code cannot be relied on, because
+// debug information is missing, stale or damaged.
+type Gap struct {
+	// Files lists the source files concerned. It is nil if they are not known.
+	Files []string
+	// Why is a clause that names the cause, such as "a.dwo was not found".
+	Why string
+}
 
 // A Layout says where a program's addresses come from.
 type Layout string

@@ -31,6 +31,8 @@ var inputOptions = []option{
 		"in `site=f,g`, the indirect calls at SITE (an address, FILE:LINE or a function) reach only F and G; may be repeated", setTargets},
 	{"no-go-assumptions", InputGroup, boolean, "keep Go's stack growth, write barriers and panics in the graph",
 		func(s *Settings, v string) error { return parseBool(&s.Load.NoGoAssumptions, v) }},
+	{"debug-dir", InputGroup, repeated | filePath, "look for separate and split debug files under this `dir`; may be repeated",
+		func(s *Settings, v string) error { s.Load.DebugDirs = append(s.Load.DebugDirs, v); return nil }},
 	{"source-root", SourceGroup, repeated | filePath, "look for source files under this `dir`; OLD=NEW replaces a prefix; may be repeated",
 		func(s *Settings, v string) error { s.SourceRoots = append(s.SourceRoots, v); return nil }},
 }

@@ -36,6 +36,7 @@ type Options struct {
 	NoGoAssumptions bool
 	Dir             string
 	Warn            func(message string)
+	DebugDirs       []string
 }
 
 // Warnf tells the user something that is no error, if anyone listens.

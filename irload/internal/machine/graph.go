@@ -46,9 +46,7 @@ func (p *program) graph() (*cfg.Program, error) {
 	}
 	g.listAssumptions()
 	g.prog.Code = g.extent()
-	if p.dwarf != nil && p.dwarf.Err != nil {
-		p.opt.Warnf("%s: some source positions are missing, as its debugging information cannot be read: %v", p.image.Name, p.dwarf.Err)
-	}
+	g.noteGaps()
 	return g.prog, nil
 }
 
@@ -96,7 +94,7 @@ func (p *program) positions(f *function, addr uint64) (lines.Table, *cfg.Pos) {
 		}
 	}
 	if p.dwarf == nil {
-		p.dwarf = lines.NewDWARF(p.image)
+		p.dwarf = lines.NewDWARF(p.debug)
 	}
 	table := p.dwarf.Table(addr)
 	decl := cmp.Or(p.dwarf.Decl(f.addr), table.At(f.addr))

@@ -9,6 +9,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/internal/program/calls"
 	"github.com/cachevet/cachevet/irload/internal/front"
+	"github.com/cachevet/cachevet/irload/internal/machine/debuginfo"
 	"github.com/cachevet/cachevet/irload/internal/machine/gotab"
 	"github.com/cachevet/cachevet/irload/internal/machine/image"
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
@@ -43,6 +44,7 @@ type program struct {
 	stale              bool // a function has got gotos, which its body may lack
 
 	golang *gotab.Table
+	debug  *debuginfo.Info
 	dwarf  *lines.DWARF // nil until it is needed
 
 	values *value.Analysis
