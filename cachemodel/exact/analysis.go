@@ -20,6 +20,11 @@ type Analysis struct {
 	unclassified func() []Access
 }
 
+// ErrInternal is wrapped by the error of a question during which the engine has caught a fault of its
+// own: an outcome that was both seen and refuted, or a witness that does not replay. There is then
+// no answer.
+var ErrInternal = engine.ErrInternal
+
 // Prepare returns the analysis of p in the cache c. It fails if either is not valid.
 func Prepare(p *cfg.Program, c cachemodel.Config) (*Analysis, error) { return prepare(p, c, nil) }
 

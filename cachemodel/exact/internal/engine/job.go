@@ -2,6 +2,8 @@ package engine
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/cachevet/cachevet/cachemodel"
@@ -88,6 +90,34 @@ func (j *job) solve() error {
 		} else {
 			j.run(s)
 		}
+		if err := j.check(s); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// ErrInternal marks an error that no input should be able to cause.
+var ErrInternal = errors.New("internal error, which is a bug in cachevet")
+
+// check fails if stage s has left facts that contradict each other. Some stage is then unsound, and
+// nothing that the job has learnt can be trusted.
+func (j *job) check(s *stage) error {
+	for i, f := range j.facts {
+		// Exists includes a hit if a miss is refuted, so this also catches the refutation of both.
+		both := f.Exists() & f.Refuted
+		if both == 0 {
+			continue
+		}
+		what := "miss twice"
+		if both&search.Hit != 0 {
+			what = "hit"
+		} else if both&search.Miss != 0 {
+			what = "miss"
+		}
+		a := j.Program.Accesses[j.g.Accesses[i]]
+		return fmt.Errorf("%w: after stage %s under %v, the fetch of %v in %q is shown both to %s and never to %[6]s",
+			ErrInternal, s.name, j.cache.Policy, a.Block, j.Program.Func(a.Func).Name, what)
 	}
 	return nil
 }
