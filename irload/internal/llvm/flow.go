@@ -132,9 +132,27 @@ func (w *flow) address(g *global) int32 {
 // program may replace: C's allocator, and C++'s new and delete.
 var allocator = regexp.MustCompile(`^(_Z(nw|na|dl|da)[jmP]|(malloc|calloc|realloc|free|aligned_alloc|posix_memalign)$)`)
 
+// ordinaryData matches the sections whose variables are found only by their names.
+var ordinaryData = regexp.MustCompile(`^\.[st]?(data|rodata|bss)($|\.)`)
+
+// foundBySection reports whether code may come upon g by walking over its section, as start-up code does with
+// .init_array, or a program with the tables that its linker script gathers.
+func (w *flow) foundBySection(g *global) bool {
+	switch {
+	case g.Section == "":
+		return false
+	case g.Kind == ir.Variable:
+		return !ordinaryData.MatchString(g.Section)
+	}
+	return g.Section == ".init" || g.Section == ".fini" || w.p.byName["__start_"+g.Section] != nil
+}
+
 func (w *flow) addGlobal(g *global) {
 	v := w.vertex(g)
-	if g.inExpr || g.Func != nil && (codegen.IsHelper(g.name()) || g.exported && allocator.MatchString(g.name())) {
+	calledByName := slices.ContainsFunc(g.names(), func(name string) bool {
+		return codegen.IsHelper(name) || g.exported && allocator.MatchString(name)
+	})
+	if g.inExpr || w.foundBySection(g) || calledByName && (g.Func != nil || g.Kind == ir.IFunc) {
 		w.leak(g)
 	}
 	switch g.Kind {
@@ -159,7 +177,8 @@ func (w *flow) addGlobal(g *global) {
 		from := outside
 		if g.Target.Kind == ir.Global || g.Target.Kind == ir.Interior {
 			to := g.unit.globals[g.Target.N]
-			if w.leak(to); g.Kind == ir.IFunc && to.Func != nil {
+			w.leak(to)
+			if g.Kind == ir.IFunc && to.Func != nil {
 				from = w.first[to.id]
 			}
 		}
@@ -167,14 +186,20 @@ func (w *flow) addGlobal(g *global) {
 	}
 }
 
-// addAsm leaks the symbols that assembly names.
+// asmWord matches what may be a symbol in assembly.
+var asmWord = regexp.MustCompile(`"[^"\n]*"|[\w.$\x{80}-\x{10FFFF}]+`)
+
+// addAsm leaks the symbols that assembly names. The assembler's spelling of a symbol may have a prefix: "$" for an
+// immediate, "_" on some systems, or ".L" if it is private.
 func (w *flow) addAsm(u *unit, text string) {
-	for _, word := range strings.FieldsFunc(text, func(r rune) bool { return strings.ContainsRune(" \t\n,;:()[]{}@+-*=#%\"", r) }) {
-		word = strings.TrimLeft(word, "$")
-		for _, name := range []string{word, strings.TrimPrefix(word, "_")} {
-			if s := u.Lookup(name); s != nil {
-				w.leak(u.globals[s.Index])
-			} else if g := w.p.byName[name]; g != nil {
+	for _, word := range asmWord.FindAllString(text, -1) {
+		if quoted := strings.Trim(word, `"`); quoted != word {
+			w.addAsm(u, quoted)
+			word = quoted
+		}
+		word = strings.ReplaceAll(strings.TrimLeft(word, "$"), "$$", "$")
+		for _, prefix := range []string{"", "_", ".L"} {
+			if g := w.p.lookup(u, strings.TrimPrefix(word, prefix)); g != nil {
 				w.leak(g)
 			}
 		}
@@ -196,7 +221,8 @@ func (w *flow) search(callee int32) []*global {
 	round := int32(len(w.found) + 1)
 	for stack := []int32{callee}; len(stack) > 0 && w.work > 0; w.work-- {
 		v := stack[len(stack)-1]
-		if stack = stack[:len(stack)-1]; w.visited[v] == round || !w.carries[v] {
+		stack = stack[:len(stack)-1]
+		if w.visited[v] == round || !w.carries[v] {
 			continue
 		}
 		w.visited[v] = round

@@ -117,7 +117,7 @@ func (b *builder) branch(to cfg.Node, c calls.Callees) {
 	b.link.Call(calls.Gap{In: b.out, From: b.at, To: to, Pos: b.pos}, c)
 	if c.Outside != nil {
 		b.assume("Unknown code calls a function of the input only if it may have been given its address, " +
-			"or as its memory allocator.")
+			"or as its memory allocator or a routine of the compiler's run-time library.")
 	}
 }
 
@@ -140,8 +140,8 @@ func (b *builder) stop() {
 
 func (b *builder) instruction(i int) {
 	in := &b.g.Func.Instrs[i]
-	if name := b.code.LibCall(i); name != "" {
-		b.libCall(name)
+	for _, call := range b.code.Calls(i) {
+		b.implicitCall(call)
 	}
 	labels := in.Args
 	if in.Op.Calls() {
@@ -150,7 +150,11 @@ func (b *builder) instruction(i int) {
 	if in.Op == ir.Invoke {
 		labels = labels[len(labels)-2:][:1]
 	}
-	switch in.Op {
+	op := in.Op
+	if op == ir.Unreachable && b.g.Attrs&ir.Naked != 0 {
+		op = ir.Ret // the assembly before it holds the return
+	}
+	switch op {
 	case ir.Ret:
 		b.flush(b.exit)
 		b.out.Exits = []cfg.Node{b.exit}
@@ -184,35 +188,56 @@ func (b *builder) jump(args []ir.Value) {
 	}
 }
 
-// libCall adds a call that the code generator may make, or may not. Unknown
-// code covers both, as it may leave the cache as it was.
-func (b *builder) libCall(name string) {
-	if g := b.p.byName[name]; g != nil && g.Func != nil {
-		before := b.step(b.callees([]*global{g}))
+// implicitCall adds a call that the code generator may make, or may not.
+func (b *builder) implicitCall(call codegen.Call) {
+	var c calls.Callees
+	for _, name := range append([]string{call.Name}, call.Others...) {
+		id, defined := b.ids[b.p.lookup(b.g.unit, name)]
+		if defined && !slices.Contains(c.Funcs, id) {
+			c.Funcs = append(c.Funcs, id)
+		} else if !defined && name != "" && name == call.Name {
+			c.Outside = []string{name}
+		}
+	}
+	switch {
+	case call.Fatal:
+		b.branch(b.out.NewNode(), c)
+	case c.Outside != nil: // unknown code may leave the cache as it was, so it also stands for no call
+		b.step(c)
+	case c.Funcs != nil:
+		before := b.step(c)
 		b.edge(before, b.at, cfg.Edge{Kind: cfg.Skip})
-	} else {
-		b.step(unknown(name))
 	}
 }
 
 func (b *builder) call(in *ir.Instr) {
 	attrs := in.Attrs
 	var callees calls.Callees
-	switch callee := in.Args[0]; {
+	var g *global // the callee, if it is a symbol
+	callee := in.Args[0]
+	if callee.Kind == ir.Global {
+		g = b.g.unit.globals[callee.N]
+	}
+	switch {
 	case callee.Kind == ir.Asm:
 		if strings.TrimSpace(b.g.unit.AsmText(callee)) != "" {
 			b.assume("Inline assembly runs straight through, " +
-				"but for the labels that it lists and the calls that it spells out.")
+				"but for the labels that it lists and the calls, traps and cache operations that it spells out.")
 		}
-	case callee.Kind != ir.Global || b.g.unit.globals[callee.N].Kind != ir.Function:
+	case g == nil || g.Kind != ir.Function:
+		if g != nil && g.Kind == ir.IFunc && g.Preemptible {
+			b.step(unknown("the dynamic linker")) // which runs the resolver at the first call
+		}
 		site := b.indirectCall(in)
 		b.link.Record(site)
 		callees = site.Callees
 	default:
-		g := b.g.unit.globals[callee.N]
 		attrs |= g.Attrs | b.g.unit.Symbols[callee.N].Attrs
 		if !codegen.IsIntrinsic(g.Symbol) {
 			callees = b.callees([]*global{g})
+		}
+		if g.Func != nil && g.Preemptible && b.g.unit.Flags["PIC Level"] != "" && b.g.unit.Flags["PIE Level"] == "" {
+			b.assume("No other library replaces a function that the input defines.")
 		}
 		if returnsTwice(g.name()) {
 			attrs |= ir.ReturnsTwice
@@ -232,6 +257,9 @@ func (b *builder) call(in *ir.Instr) {
 		b.edge(b.at, again, cfg.Edge{Kind: cfg.Skip})
 		b.edge(b.at, again, cfg.Edge{Kind: cfg.Unknown, Name: "longjmp"})
 		b.at, b.again = again, append(b.again, again)
+	}
+	if b.code.Traps(in) {
+		b.assume("A trap ends the run.")
 	}
 	if attrs&ir.NoReturn != 0 || b.code.Traps(in) {
 		b.stop()

@@ -79,7 +79,7 @@ declare float @llvm.sin.f32(float)
 		{"own library", "%x = frem double 1.0, 2.0\nret void", ".|fmod ."},
 		{"wide division", "%x = udiv i128 1, 3\nret void", "?compiler's run-time library ."},
 		{"plain asm", `call void asm "pause", ""()` + "\nret void", "."},
-		{"calling asm", `call void asm "nop\0A\09call foo", ""()` + "\nret void", "?code that inline assembly calls ."},
+		{"calling asm", `call void asm "nop\0A\09call foo", ""()` + "\nret void", "?inline assembly ."},
 	} {
 		p := load(t, estimated, "define void @main(ptr %p, i64 %n) {\n"+c.body+"\n}"+rest)
 		if got := strings.Join(paths(p, p.Funcs[0], p.Funcs[0].Start), "|"); got != c.want {

@@ -1,6 +1,7 @@
 package llvm
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -41,6 +42,14 @@ type program struct {
 	// function's index here is its cfg.FuncID.
 	funcs  []*global
 	byName map[string]*global // those that are not local
+}
+
+// lookup returns what the linker takes a name in u's code to mean, or nil.
+func (p *program) lookup(u *unit, name string) *global {
+	if s := cmp.Or(u.Lookup(name), u.Lookup("\x01"+name)); s != nil {
+		return u.globals[s.Index]
+	}
+	return p.byName[name]
 }
 
 // functionNames yields each name of each function that is defined or declared.

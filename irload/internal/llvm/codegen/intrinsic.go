@@ -19,6 +19,7 @@ const (
 	library                    // may call the C function of the same name
 	copies                     // memcpy, memmove and memset
 	traps                      // never goes on
+	breaks                     // traps, and may go on after the handler
 )
 
 // intrinsics is keyed by the leading parts of a name, after "llvm.".
@@ -33,7 +34,7 @@ var intrinsics = func() map[string]lowering {
 			sadd uadd ssub usub sshl ushl ptrmask prefetch va_start va_copy stacksave stackrestore
 			stackprotector stackguard frameaddress returnaddress addressofreturnaddress sponentry localaddress
 			localrecover eh.typeid eh.exceptionpointer eh.exceptioncode load.relative threadlocal.address
-			read_register write_register readcyclecounter debugtrap memcpy.inline memset.inline
+			read_register readcyclecounter memcpy.inline memset.inline
 			masked vector stepvector vscale get.active ptrauth
 			x86 aarch64 arm ppc riscv`,
 		multiplies: `smul umul ctlz cttz vector.reduce.mul`,
@@ -44,8 +45,14 @@ var intrinsics = func() map[string]lowering {
 			minnum maxnum`,
 		copies: `memcpy memmove memset`,
 		traps:  `trap ubsantrap`,
+		breaks: `debugtrap`,
+		// These override shorter names above. From x86.int on, they trap or act on the instruction cache.
 		opaque: `memcpy.element memmove.element memset.element arm.gnu aarch64.sme x86.seh
-			vector.reduce.fmin vector.reduce.fmax vector.reduce.fminimum vector.reduce.fmaximum`,
+			vector.reduce.fmin vector.reduce.fmax vector.reduce.fminimum vector.reduce.fmaximum
+			x86.int x86.wbinvd x86.wbnoinvd x86.sse2.clflush x86.clflushopt x86.sse3.mwait x86.mwaitx x86.xbegin x86.xabort
+			aarch64.break aarch64.hlt aarch64.prefetch aarch64.tstart aarch64.tcancel aarch64.sys
+			arm.undefined arm.mcr arm.mcr2 arm.mcrr arm.mcrr2
+			ppc.icbt ppc.mtspr ppc.trap ppc.trapd ppc.tw ppc.tdw ppc.tbegin ppc.tabort`,
 	} {
 		for name := range strings.FieldsSeq(names) {
 			table[name] = how

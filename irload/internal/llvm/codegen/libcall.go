@@ -1,59 +1,35 @@
 package codegen
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/cachevet/cachevet/irload/internal/llvm/ir"
 )
 
-// Helper is the name that [Func.LibCall] gives to a routine of the compiler's
-// run-time library.
-const Helper = "the compiler's run-time library"
-
-var helperName = regexp.MustCompile(`^_(_aeabi_|_aarch64_|_sync_|_atomic_|_tls_get_addr$|_emutls_|_?chkstk|` +
-	`_stack_chk_fail$|_cyg_profile_|_fentry__$|_morestack$|mcount$|Unwind_Resume$|_[a-z]+[sdtxh][if][0-9]?$)|^mcount$`)
-
-// IsHelper reports whether a function of this name may be what [Helper] stands for.
-func IsHelper(name string) bool { return helperName.MatchString(name) }
-
-// LibCall returns the function that the code for instruction i may call,
-// though the IR does not say so: a C function's name, [Helper], or "" if there
-// is none.
+// LibCall returns the function that may be called to carry out instruction i: a C function's name, [Helper], a
+// description of other unknown code, or "" if there is none. [Func.Calls] adds the calls that attributes ask for.
 func (c *Func) LibCall(i int) string {
 	in := &c.f.Instrs[i]
-	if c.needsHelper(in) || c.usesSlowTLS(in) || c.hooked(i) {
+	if c.needsHelper(in) || c.usesSlowTLS(in) {
 		return Helper
 	}
 	name, how := c.intrinsic(in)
 	switch {
 	case in.Op == ir.FRem:
 		return c.mathName("fmod", in.Type)
+	case name == "ctpop" && c.family != x86 && c.family != aarch64:
+		return Helper // LLVM 20 and later may call __popcountsi2
+	case name == "prefetch" && in.Passed == 4 && in.Args[4].Kind == ir.Zero:
+		return "a prefetch of code"
 	case name != "":
 		return c.intrinsicCall(in, name, how)
 	case in.Op.Calls() && in.Bytes > c.word/8:
 		return c.copyName("memcpy")
-	case in.Op.Calls() && in.Args[0].Kind == ir.Asm && asmCall.MatchString(c.m.AsmText(in.Args[0])):
-		return "code that inline assembly calls"
+	case in.Op.Calls() && in.Args[0].Kind == ir.Asm && c.asmIsOpaque(c.m.AsmText(in.Args[0])):
+		return "inline assembly"
 	}
 	return ""
-}
-
-// asmCall matches the mnemonics of calls and system calls, and instructions
-// that are given as data.
-var asmCall = regexp.MustCompile(`(?i)(^|[\s;:{(|])(l?call[lqw]?|syscall|sysenter|int|bl(x|r|a|rl|ra[ab]z?|eq|ne)?|bctrl|` +
-	`svc|swi|smc|hvc|sc|jalr?|ecall|\.(byte|word|long|inst|insn))($|[\s;])`)
-
-// hooked reports whether the prologue or the epilogue at i calls out, to a
-// profiler or to probe the stack.
-func (c *Func) hooked(i int) bool {
-	in := &c.f.Instrs[i]
-	if c.f.Attrs&ir.Hooked != 0 && (i == 0 || in.Op == ir.Ret) {
-		return true
-	}
-	dynamic := in.Op == ir.Alloca && len(in.Args) > 0 && in.Args[0].Kind != ir.Integer
-	return (dynamic || i == 0 && c.frame > 2048) && strings.Contains(c.m.Triple, "windows")
 }
 
 // usesSlowTLS reports whether in names a thread-local variable whose address
@@ -92,15 +68,22 @@ func (c *Func) needsHelper(in *ir.Instr) bool {
 	case ir.Convert:
 		return !c.converts(in.Args[0].Type) || !c.converts(in.Type)
 	case ir.Atomic:
-		return wide || !c.cpu.atomics || in.Type.Kind == ir.Float && !c.hardFloat(in.Type)
+		return wide || underaligned(in, in.Type) || !c.cpu.atomics || in.Type.Kind == ir.Float && !c.hardFloat(in.Type)
 	case ir.Fence:
 		return !c.cpu.atomics && c.family != aarch64
 	case ir.Load, ir.Store:
-		wide = wide || in.Op == ir.Store && in.Args[0].Type.Bits > c.word
-		return in.Attrs&ir.Ordered != 0 && (wide || !c.cpu.atomics && c.family != aarch64)
+		t := in.Type
+		if in.Op == ir.Store {
+			t = in.Args[0].Type
+		}
+		return in.Attrs&ir.Ordered != 0 && (t.Bits > c.word || underaligned(in, t) || !c.cpu.atomics && c.family != aarch64)
 	}
 	return false
 }
+
+// underaligned reports whether an access to a value of type t may straddle words. No CPU is trusted to make such an
+// access atomic.
+func underaligned(in *ir.Instr, t ir.Type) bool { return in.Align != 0 && uint32(in.Align) < t.Bytes() }
 
 func (c *Func) multiplies(bits uint32) bool {
 	return c.cpu.multiply && (bits <= c.word || bits <= 2*c.word && c.cpu.longMultiply)
@@ -119,6 +102,8 @@ func (c *Func) intrinsicCall(in *ir.Instr, name string, how lowering) string {
 	switch how {
 	case opaque:
 		return name
+	case breaks:
+		return "a trap handler"
 	case library:
 		if name == "sqrt" && c.hardFloat(operand) && c.family != powerpc {
 			return ""

@@ -116,6 +116,8 @@ type Func struct {
 	cpu   cpu
 	plain bool
 	frame uint64 // bytes of allocas
+	// protected is set if the function may check a guard on its stack.
+	protected bool
 }
 
 // Func returns the view of f, a function of the generator's module.
@@ -130,6 +132,7 @@ func (g *Generator) Func(f *ir.Func) *Func {
 			c.frame += uint64(in.Bytes)
 		}
 	}
+	c.protected = c.needsProtector()
 	return c
 }
 

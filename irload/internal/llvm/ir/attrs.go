@@ -1,11 +1,17 @@
 package ir
 
-import "strings"
+import (
+	"cmp"
+	"strings"
+)
 
 // An attrSet is what a list of attributes says.
 type attrSet struct {
 	attrs    Attrs
 	features string
+	section  string
+	probe    string // the function that probes the stack
+	trap     string // the function that a trap calls
 	align    uint32
 	group    int32 // the number of the attribute group that it names, plus 1
 }
@@ -13,7 +19,8 @@ type attrSet struct {
 var attrWords = map[string]Attrs{
 	"noreturn": NoReturn, "nounwind": NoUnwind, "returns_twice": ReturnsTwice,
 	"optnone": OptNone, "optsize": OptSize, "minsize": OptSize,
-	"ssp": StackProtect, "sspstrong": StackProtect, "sspreq": StackProtect,
+	"ssp": StackProtect, "sspstrong": StackProtect, "sspreq": StackProtect | AlwaysProtect,
+	"safestack": Hooked, "fn_ret_thunk_extern": ReturnThunk, "naked": Naked,
 }
 
 // flag steps over a keyword or a string, with its argument if it has one, and
@@ -58,6 +65,9 @@ func (p *parser) attr(set *attrSet) bool {
 		if name == "align" {
 			set.align = uint32(max(serial(arg), 0))
 		}
+		if name == "section" && p.tok == tString {
+			set.section = unescape(p.take(tString, "a section"))
+		}
 	case tString:
 		set.addString(p.flag())
 	default:
@@ -74,7 +84,14 @@ func (set *attrSet) addString(key, value string) {
 		set.attrs |= FramePointer
 	case key == "use-soft-float" && value == "true":
 		set.attrs |= SoftFloat
-	case key == "fentry-call", key == "split-stack", strings.HasPrefix(key, "instrument-function-"):
+	case key == "probe-stack":
+		set.probe = unescape(value)
+	case key == "stack-probe-size":
+		set.attrs |= ProbeSize
+	case key == "trap-func-name":
+		set.trap = unescape(value)
+	case key == "fentry-call", key == "split-stack", strings.HasPrefix(key, "instrument-function-"),
+		strings.HasPrefix(key, "aarch64_"): // the modes of SME, which routines of the ABI switch
 		set.attrs |= Hooked
 	}
 }
@@ -118,13 +135,18 @@ func (p *parser) applyGroups() {
 		if s.Func == nil {
 			continue
 		}
-		if set.features != "" {
-			s.Func.Features = set.features
-		}
+		s.Func.Features, s.Func.Probe = cmp.Or(set.features, s.Func.Features), cmp.Or(set.probe, s.Func.Probe)
 		for i := range s.Func.Instrs {
 			if in := &s.Func.Instrs[i]; in.group != 0 {
-				in.Attrs |= p.groups[in.group].attrs
+				p.applyToCall(in, p.groups[in.group])
 			}
 		}
+	}
+}
+
+func (p *parser) applyToCall(in *Instr, set attrSet) {
+	in.Attrs |= set.attrs
+	if set.trap != "" {
+		p.m.traps[in.start] = set.trap
 	}
 }

@@ -230,7 +230,8 @@ func (p *parser) call(in *Instr, word string) {
 	in.Passed = int32(len(p.body.args) - first)
 	var set attrSet
 	p.trailingAttrs(&set)
-	in.Attrs, in.group = in.Attrs|set.attrs, set.group
+	p.applyToCall(in, set)
+	in.group = set.group
 	if p.tok == '[' {
 		p.list('[', func() {
 			p.take(tString, "the name of an operand bundle")

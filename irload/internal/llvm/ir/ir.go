@@ -38,6 +38,7 @@ type Module struct {
 	nodes   numbered          // where the text of each metadata node starts
 	named   map[string][]Meta // named metadata
 	debug   debugCache
+	traps   map[int32]string // the "trap-func-name" of calls, by their offset
 }
 
 // Lookup returns the symbol with the given name, or nil.
@@ -47,6 +48,9 @@ func (m *Module) Lookup(name string) *Symbol {
 	}
 	return nil
 }
+
+// TrapHandler returns the function that is called in place of the trap in, or "".
+func (m *Module) TrapHandler(in *Instr) string { return m.traps[in.start] }
 
 // A SymbolKind says what a global name stands for.
 type SymbolKind uint8
@@ -86,7 +90,8 @@ type Symbol struct {
 	Replaceable bool
 	Line        int32 // of the definition, or until then of the first use
 	Attrs       Attrs
-	Func        *Func // the body, if there is one
+	Section     string // if it names one
+	Func        *Func  // the body, if there is one
 	// Target is an alias's aliasee or an ifunc's resolver.
 	Target Value
 
@@ -120,13 +125,17 @@ const (
 	OptSize
 	FramePointer
 	StackProtect
+	AlwaysProtect // the stack is protected whatever it holds
+	ProbeSize     // the size from which a frame is probed is not the default
 	SoftFloat
-	// Hooked functions get a call added by the code generator: for profiling,
-	// or to grow the stack.
+	// Hooked functions run code that the IR does not show when they start or
+	// end: for profiling, to grow or switch the stack, or as prologue data.
 	Hooked
-	Ordered  // on a load or a store: it is atomic
-	Tail     // on a call: it may become a jump
-	MustTail // on a call: it does become one
+	ReturnThunk // it returns by a jump to __x86_return_thunk
+	Naked       // its inline assembly is all its code, the return included
+	Ordered     // on a load or a store: it is atomic
+	Tail        // on a call: it may become a jump
+	MustTail    // on a call: it does become one
 )
 
 // A Func is a function's body.
@@ -137,8 +146,10 @@ type Func struct {
 	Variadic bool
 	// Features is the "target-features" attribute.
 	Features string
-	Align    uint32
-	Instrs   []Instr
+	// Probe is the "probe-stack" attribute.
+	Probe  string
+	Align  uint32
+	Instrs []Instr
 	// Blocks holds the index in Instrs at which each block starts. The first
 	// is the entry.
 	Blocks []int32

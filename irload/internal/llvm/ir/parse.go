@@ -32,8 +32,11 @@ func Parse(file, text string) (m *Module, err error) {
 		return nil, fmt.Errorf("%s: more than %d bytes of IR, which is the limit", file, MaxSize)
 	}
 	p := &parser{
-		lexer:     lexer{src: text, line: 1},
-		m:         &Module{File: file, Text: text, symbols: map[string]int32{}, named: map[string][]Meta{}},
+		lexer: lexer{src: text, line: 1},
+		m: &Module{
+			File: file, Text: text,
+			symbols: map[string]int32{}, named: map[string][]Meta{}, traps: map[int32]string{},
+		},
 		pointer:   Type{Kind: Pointer, Bits: 64},
 		types:     map[string]*namedType{},
 		groups:    map[int32]attrSet{},
@@ -217,6 +220,7 @@ func (p *parser) global() {
 			p.expected("an attribute")
 		}
 	}
+	s.Section = set.section
 }
 
 // function reads a declaration or a definition.
@@ -249,7 +253,10 @@ func (p *parser) function() {
 			if name, node := p.attachment(); name == "dbg" {
 				f.Dbg = node
 			}
-		case p.acceptWord("personality"), p.acceptWord("prefix"), p.acceptWord("prologue"):
+		case p.is("personality"), p.is("prefix"), p.is("prologue"):
+			if p.take(tWord, "a keyword") == "prologue" {
+				set.attrs |= Hooked
+			}
 			if v := p.typedValue(); v.Kind == Global || v.Kind == Interior {
 				p.m.Symbols[v.N].InExpr = true
 			}
@@ -258,6 +265,7 @@ func (p *parser) function() {
 		}
 	}
 	f.Attrs, f.Features, f.Align, f.group = set.attrs, set.features, set.align, set.group
+	f.Section, f.Probe = set.section, set.probe
 	p.readBody(f)
 	if f.Linkage != Declared {
 		f.Func = f
