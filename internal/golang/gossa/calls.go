@@ -100,6 +100,11 @@ func newResolver(pkgs []*ssa.Package, whole bool) *resolver {
 			r.flow.expose(fn)
 		}
 	}
+	for _, pkg := range pkgs {
+		for _, fn := range linkedByName(pkg) {
+			r.flow.add(r.flow.outside, item{fn: fn})
+		}
+	}
 	r.flow.solve()
 	r.closed = whole && mains == len(pkgs) && !r.makesCode()
 	r.own = slices.DeleteFunc(r.own, func(fn *ssa.Function) bool { return isInitializer(fn) && isStatic(fn) })

@@ -119,6 +119,11 @@ func (e *emitter) effects(instr ssa.Instruction) {
 	case *ssa.Panic:
 		e.flush()
 		e.mayPanic()
+		if e.Strict { // the runtime may print the value, by its Error or String method
+			e.callEdges(&callees{unknown: "runtime.gopanic", foreign: true}, e.at, e.f.NewNode())
+		} else {
+			e.assume("What runs to report a panic that ends the program is left out.")
+		}
 	case *ssa.Return:
 		e.flush()
 		e.f.Exits = append(e.f.Exits, e.at)
@@ -217,7 +222,7 @@ func (e *emitter) callEdges(c *callees, from, to cfg.Node) {
 	e.link.Call(at, e.targets(c))
 	switch {
 	case c.foreign:
-		e.assume("Unknown code calls back only functions whose values escape, " +
+		e.assume("Unknown code calls back only functions whose values escape or that assembly or go:linkname names, " +
 			"and methods of types that are put in an interface.")
 	case c.unknown != "":
 		e.link.Unknown(at, c.unknown, nil) // the runtime's helpers do not call back

@@ -179,17 +179,6 @@ func (l *lowering) spreadPanics() {
 	}
 }
 
-// escaped lists the lowered functions that unknown code may call.
-func (l *lowering) escaped() []cfg.FuncID {
-	var all []cfg.FuncID
-	for id, u := range l.units {
-		if l.mayBeCalledBack(u.fn) {
-			all = append(all, cfg.FuncID(id))
-		}
-	}
-	return all
-}
-
 // assumptions returns those that hold of all Go code.
 func (l *lowering) assumptions() []string {
 	all := []string{l.model.describe(l.Arch)}

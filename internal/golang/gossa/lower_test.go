@@ -21,8 +21,13 @@ import (
 // lowerSource returns the graph of a package with one file.
 func lowerSource(t *testing.T, src string, opt Options) *Program {
 	t.Helper()
+	return lowerFile(t, "/src/p.go", src, opt)
+}
+
+func lowerFile(t *testing.T, path, src string, opt Options) *Program {
+	t.Helper()
 	fset := token.NewFileSet()
-	file, err := parser.ParseFile(fset, "/src/p.go", src, 0)
+	file, err := parser.ParseFile(fset, path, src, parser.ParseComments)
 	if err != nil {
 		t.Fatal(err)
 	}
