@@ -32,7 +32,8 @@ func fromBinary(ctx context.Context, p *program, opt front.Options) (*cfg.Progra
 	prog, err := machine.LoadScope(ctx, []front.File{binary}, opt, machine.Scope{
 		Entry: func(name string) bool { return defined[name] },
 		// Compilers name the copies and parts of a function by a suffix.
-		Follow: func(name string) bool { whole, _, _ := strings.Cut(name, "."); return defined[whole] },
+		Follow:  func(name string) bool { whole, _, _ := strings.Cut(name, "."); return defined[whole] },
+		Returns: p.declaredReturns(),
 	})
 	if errors.Is(err, machine.ErrNoFunctions) {
 		return nil, mismatch(binary.Name, p.units[0], "it has no symbol for any function of the IR (is it stripped?)")

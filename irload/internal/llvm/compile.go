@@ -94,7 +94,7 @@ func compile(ctx context.Context, p *program, opt front.Options) (*cfg.Program, 
 			commands = append(commands, command)
 		}
 	}
-	prog, err := machine.Load(ctx, objects, opt)
+	prog, err := machine.LoadScope(ctx, objects, opt, machine.Scope{Returns: p.declaredReturns()})
 	if err != nil {
 		return nil, err
 	}

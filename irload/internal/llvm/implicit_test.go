@@ -10,6 +10,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/internal/base/testenv"
 	facts "github.com/cachevet/cachevet/internal/program"
+	"github.com/cachevet/cachevet/irload/internal/front"
 )
 
 func reached(t *testing.T, p *cfg.Program, name string) bool {
@@ -203,5 +204,23 @@ x: ret void
 	}
 	if p := load(t, estimated, "define void @main() { call void @all(ptr null) ret void }"+rest); len(p.Assumptions) != 6 {
 		t.Errorf("want the layout, weak functions, assembly, unknown code, exceptions and the call: %q", p.Assumptions)
+	}
+}
+
+func TestOnlyTheIRSaysWhatReturns(t *testing.T) {
+	for _, layout := range []cfg.Layout{cfg.Estimate, cfg.Machine} {
+		if layout == cfg.Machine {
+			testenv.Tool(t, "llc-19")
+		}
+		for declaration, want := range map[string]bool{"err()": true, "exit()": true, "die() noreturn": false} {
+			name, _, _ := strings.Cut(declaration, "(")
+			p := load(t, front.Options{Layout: layout}, fmt.Sprintf(`target triple = %q
+declare void @%s
+define void @after() { ret void }
+define void @main() { call void @%s() call void @after() ret void }`, x86, declaration, name))
+			if got := reached(t, p, "after"); got != want {
+				t.Errorf("%s: %s returns: %v, want %v", layout, declaration, got, want)
+			}
+		}
 	}
 }

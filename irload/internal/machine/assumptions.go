@@ -106,7 +106,11 @@ func (g *builder) listAssumptions() {
 	g.assume(g.blind(), "Without mapping symbols, a jump that is not resolved reaches, directly or by way of unknown code, only those instructions of its function that a path leads to, or that follow such code with no data in between.")
 	g.assume(s.ends, "A call that only data or the end of its function follows does not return.")
 	g.assume(s.bound, "No other library replaces a function that this file defines.")
-	g.assume(s.unknown != nil, "These are unknown code, and return unless the C or C++ standard says otherwise: %s.", list(s.unknown))
+	authority := "the C or C++ standard"
+	if g.scope.Returns != nil {
+		authority = "the IR or, where that is silent, " + authority
+	}
+	g.assume(s.unknown != nil, "These are unknown code, and return unless %s says otherwise: %s.", authority, list(s.unknown))
 	g.assumeCallbacks(s)
 	g.assumeSites(s)
 	g.assume(s.unwinds, "Unwinding (an exception, a longjmp, a recovered panic) is unknown code that starts at a call. The misses of the callee that it leaves are not counted on the path after it.")

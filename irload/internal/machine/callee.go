@@ -75,6 +75,9 @@ func (p *program) returns(c callee) bool {
 	if c.fn != nil {
 		return !c.fn.done || c.fn.returns
 	}
+	if returns, declared := p.scope.Returns[c.name]; declared {
+		return returns
+	}
 	throws := strings.HasPrefix(c.name, "_ZSt") && strings.Contains(c.name, "__throw_")
 	return !throws && !neverReturn[c.name]
 }

@@ -52,6 +52,8 @@ type Scope struct {
 	// Follow accepts the other functions to include when they are called.
 	// Those that it rejects are unknown code. Nil accepts all.
 	Follow func(name string) bool
+	// Returns holds the IR's word on whether unknown code of some name may return. It beats any guess.
+	Returns map[string]bool
 }
 
 // Load returns the program in one linked file, or in some relocatable objects.
