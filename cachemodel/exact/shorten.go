@@ -75,3 +75,24 @@ func (r *Result) cycles(route *flow.Route) []cycle {
 	})
 	return cycles
 }
+
+// shows reports whether a route's last access has an outcome. It replays only the sets that bear on
+// that, since shortening asks many times. It is no substitute for [Result.Check].
+func (r *Result) shows(route *flow.Route, o search.Outcome) bool {
+	last := route.Steps[len(route.Steps)-1].Access
+	set, coupled := r.Accesses[last].Block.Set, r.Cache.Traits().CoupledSets
+	state, hit, misses := route.Start.Clone(), false, 0
+	for i, s := range route.Steps {
+		if s.Access < 0 {
+			if r.Program.Edge(s.EdgeRef).Kind == cfg.Unknown {
+				state = s.State.Clone()
+			}
+		} else if b := r.Accesses[s.Access].Block; coupled || b.Set == set {
+			hit = state.Access(r.Cache, b)
+			if !hit && s.Access == last && i >= route.Stay {
+				misses++
+			}
+		}
+	}
+	return hit == (o == search.Hit) && (o != search.Twice || misses >= 2)
+}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
@@ -50,11 +51,15 @@ func (r *Result) Witness(ctx context.Context, i int, hit bool) (*Witness, error)
 	if facts.Exists()&o == 0 {
 		return nil, fmt.Errorf("access %d was not shown to %s", i, verb(hit))
 	}
+	// A shortest path to the access often has the outcome, and always does if the other is refuted.
 	route, err := r.basis.AnyRoute(int32(i))
 	if (err != nil || !r.shows(route, o)) && facts.Seen&o != 0 {
 		route, err = r.basis.Route(ctx, int32(i), o)
 	}
-	return r.witness(ctx, route, o, err)
+	if err != nil {
+		return nil, cmp.Or(ctx.Err(), err)
+	}
+	return r.witness(r.shorten(route, o), i, hit)
 }
 
 func outcome(hit bool) search.Outcome {
@@ -85,51 +90,39 @@ func (r *Result) RepeatWitness(ctx context.Context, s Scope, i int) (*Witness, e
 		return nil, fmt.Errorf("access %d is not in the scope", i)
 	}
 	route, err := r.basis.StayRoute(ctx, scope, int32(i))
-	return r.witness(ctx, route, search.Twice, err)
-}
-
-// witness shortens and replays a route that should show an outcome.
-func (r *Result) witness(ctx context.Context, route *flow.Route, o search.Outcome, err error) (*Witness, error) {
 	if err != nil {
 		return nil, cmp.Or(ctx.Err(), err)
 	}
-	route = r.shorten(route, o)
-	w := &Witness{Entry: route.Entry, Start: route.Start.Clone(), Steps: make([]Step, len(route.Steps))}
-	err = w.Start.Validate(r.Cache)
-	state := w.Start.Clone()
-	for i, s := range route.Steps {
-		w.Steps[i] = Step{EdgeRef: s.EdgeRef, Return: s.Return, Access: int(s.Access)}
-		if s.Access >= 0 && err == nil {
-			w.Steps[i].Hit = state.Access(r.Cache, r.Accesses[s.Access].Block)
-		} else if r.Program.Edge(s.EdgeRef).Kind == cfg.Unknown {
-			w.Steps[i].State, state = s.State.Clone(), s.State.Clone()
-			err = cmp.Or(err, state.Validate(r.Cache))
-		}
-	}
-	if err == nil && !r.shows(route, o) {
-		err = errors.New("it has another outcome")
-	}
+	w, err := r.witness(r.shorten(route, search.Twice), i, false)
 	if err != nil {
-		return nil, fmt.Errorf("a witness failed its replay, which is a bug in cachevet: %w", err)
+		return nil, err
+	}
+	s.Edges = slices.Sorted(slices.Values(s.Edges))
+	if _, earlierMiss := w.LastStay(r.Program, s); earlierMiss < 0 {
+		return nil, fmt.Errorf("%w: the witness for access %d has only one miss in its stay", ErrInternal, i)
 	}
 	return w, nil
 }
 
-// shows reports whether a route's last access has an outcome.
-func (r *Result) shows(route *flow.Route, o search.Outcome) bool {
-	last := route.Steps[len(route.Steps)-1].Access
-	set, coupled := r.Accesses[last].Block.Set, r.Cache.Traits().CoupledSets
-	state, hit, misses := route.Start.Clone(), false, 0
+// witness turns a route into a witness, and checks that it is a run and ends as claimed.
+func (r *Result) witness(route *flow.Route, access int, hit bool) (*Witness, error) {
+	w := &Witness{Entry: route.Entry, Start: route.Start.Clone(), Steps: make([]Step, len(route.Steps))}
+	state := w.Start.Clone()
 	for i, s := range route.Steps {
-		if s.Access < 0 {
-			if r.Program.Edge(s.EdgeRef).Kind == cfg.Unknown {
-				state = s.State.Clone()
-			}
-		} else if b := r.Accesses[s.Access].Block; coupled || b.Set == set {
-			if hit = state.Access(r.Cache, b); !hit && s.Access == last && i >= route.Stay {
-				misses++
-			}
+		w.Steps[i] = Step{EdgeRef: s.EdgeRef, Return: s.Return, Access: int(s.Access)}
+		if s.Access >= 0 {
+			w.Steps[i].Hit = state.Access(r.Cache, r.Accesses[s.Access].Block)
+		} else if r.Program.Edge(s.EdgeRef).Kind == cfg.Unknown {
+			w.Steps[i].State, state = s.State.Clone(), s.State.Clone()
 		}
 	}
-	return hit == (o == search.Hit) && (o != search.Twice || misses >= 2)
+	err := r.Check(w)
+	if last := w.Steps[len(w.Steps)-1]; err == nil && (last.Access != access || last.Hit != hit) {
+		err = errors.New("it does not end as claimed")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w: the witness for a %s of access %d does not replay: %w",
+			ErrInternal, verb(hit), access, err)
+	}
+	return w, nil
 }

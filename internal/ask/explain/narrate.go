@@ -24,10 +24,9 @@ func (m model) plot(w *exact.Witness, c claim) plot {
 	block, state := m.accesses[c.access].Block, w.Start.Clone()
 	p := plot{enter: -1, first: -1, came: -1, used: -1, went: -1, held: state.Holds(block)}
 	if c.stay != nil {
-		p.enter = m.stayStart(w.Steps, *c.stay)
-		p.first = earlierMiss(w.Steps, p.enter)
+		p.enter, p.first = w.LastStay(m.prog, *c.stay)
 	}
-	hitsMatter := m.cache.Policy != cachemodel.FIFO && m.cache.Policy != cachemodel.PseudoRR
+	hitsMatter := m.cache.Traits().HitsUpdate
 	in := p.held
 	for i, s := range w.Steps[:len(w.Steps)-1] {
 		m.apply(state, s)
@@ -169,7 +168,7 @@ func (n *narrator) forks(s exact.Step) bool {
 // add appends what was folded, which ends in the state of before, and then e.
 func (n *narrator) add(before, e Event) {
 	if text := n.folded.String(); text != "" {
-		if n.cache.Policy == cachemodel.PseudoRR && before.Counter != n.events[len(n.events)-1].Counter {
+		if n.cache.Traits().CoupledSets && before.Counter != n.events[len(n.events)-1].Counter {
 			text += fmt.Sprintf("; the counter moves to way %d", before.Counter)
 		}
 		before.Kind, before.Pos, before.Text = Fold, nil, text

@@ -88,7 +88,7 @@ func (m model) path(w *exact.Witness) *Path {
 
 func (m model) pathState(s *cachemodel.State) *PathState {
 	state := &PathState{Sets: []PathSet{}}
-	if m.cache.Policy == cachemodel.PseudoRR {
+	if m.cache.Traits().CoupledSets {
 		state.Counter = &s.Counter
 	}
 	for _, n := range slices.Sorted(maps.Keys(s.Sets)) {
@@ -102,7 +102,7 @@ func (m model) pathState(s *cachemodel.State) *PathState {
 				out.Lines[i] = new(l.Block.String())
 			}
 		}
-		if bits := Bits(m.cache, *set); m.cache.Policy == cachemodel.PLRU {
+		if bits := Bits(m.cache, *set); m.cache.Traits().Bits == cachemodel.TreeBits {
 			out.Tags = bits
 		} else {
 			out.Bits = bits
@@ -116,8 +116,9 @@ func (m model) pathState(s *cachemodel.State) *PathState {
 // bits, line by line. Other policies have none.
 func Bits(c cachemodel.Config, s cachemodel.Set) []int {
 	var bits []int
+	kind := c.Traits().Bits
 	for i := range c.Ways {
-		if c.Policy == cachemodel.NMRU || c.Policy == cachemodel.PLRU && i > 0 {
+		if kind == cachemodel.LineBits || kind == cachemodel.TreeBits && i > 0 {
 			bits = append(bits, int(s.Bits>>i&1))
 		}
 	}

@@ -19,7 +19,7 @@ import (
 )
 
 // ErrReplay marks a witness that is no run of the program, which is a bug.
-var ErrReplay = errors.New("internal error: a witness does not replay")
+var ErrReplay = exact.ErrInternal
 
 // A Story is one path to an access, cut down to what matters to its block.
 type Story struct {
@@ -110,22 +110,26 @@ type claim struct {
 }
 
 // shows reports whether a replayed path bears c out.
-func (m model) shows(steps []exact.Step, c claim) bool {
-	if len(steps) == 0 {
+func (m model) shows(w *exact.Witness, c claim) bool {
+	if len(w.Steps) == 0 {
 		return false
 	}
-	last := steps[len(steps)-1]
-	return last.Access == c.access && last.Hit == c.hit &&
-		(c.stay == nil || earlierMiss(steps, m.stayStart(steps, *c.stay)) >= 0)
+	if c.stay != nil {
+		if _, earlierMiss := w.LastStay(m.prog, *c.stay); earlierMiss < 0 {
+			return false
+		}
+	}
+	last := w.Steps[len(w.Steps)-1]
+	return last.Access == c.access && last.Hit == c.hit
 }
 
 func (m model) story(w *exact.Witness, c claim) (*Story, error) {
 	err := m.verify(w)
-	if err == nil && !m.shows(w.Steps, c) {
+	if err == nil && !m.shows(w, c) {
 		err = errors.New("it does not end as claimed")
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%w: for a %s at %v: %w",
+		return nil, fmt.Errorf("%w: the witness for a %s at %v does not replay: %w",
 			ErrReplay, outcome(c.hit), m.prog.Pos(m.accesses[c.access].Access), err)
 	}
 	return m.narrate(w, c), nil

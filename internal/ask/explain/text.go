@@ -21,16 +21,20 @@ const (
 // key says how to read the states that [Story.writeText] prints.
 func key(c cachemodel.Config) string {
 	text := `Brackets show the set after each step ("." is an empty line, "?" a block foreign to the program)`
-	if c.Ways == 1 {
-		return text + "."
+	switch t := c.Traits(); {
+	case c.Ways == 1:
+	case t.Order == cachemodel.ByUse:
+		text += ", the most recently used first"
+	case t.Order == cachemodel.ByLoad:
+		text += ", the most recently loaded first"
+	case t.Bits == cachemodel.TreeBits:
+		text += ", then the tree's tags, level by level: < and > point towards the next victim"
+	case t.Bits == cachemodel.LineBits:
+		text += ", then each line's bit: the leftmost 0 is the next victim"
+	case t.CoupledSets:
+		text += ", then the way that the next miss in any set writes"
 	}
-	return text + [...]string{
-		cachemodel.LRU:      ", the most recently used first.",
-		cachemodel.FIFO:     ", the most recently loaded first.",
-		cachemodel.PLRU:     ", then the tree's tags, level by level: < and > point towards the next victim.",
-		cachemodel.NMRU:     ", then each line's bit: the leftmost 0 is the next victim.",
-		cachemodel.PseudoRR: ", then the way that the next miss in any set writes.",
-	}[c.Policy]
+	return text + "."
 }
 
 // writeText prints the story, which must be of r, under a heading.
@@ -113,13 +117,13 @@ func controlText(c cachemodel.Config, e Event) string {
 	if c.Ways == 1 {
 		return ""
 	}
-	if c.Policy == cachemodel.PseudoRR {
+	if c.Traits().CoupledSets {
 		return " way " + strconv.Itoa(e.Counter)
 	}
 	var text []byte
 	for i, bit := range Bits(c, e.Set) {
 		signs, levelStarts := "01", i == 0
-		if c.Policy == cachemodel.PLRU {
+		if c.Traits().Bits == cachemodel.TreeBits {
 			signs, levelStarts = "<>", i&(i+1) == 0
 		}
 		if levelStarts {

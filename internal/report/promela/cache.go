@@ -19,8 +19,6 @@ type policy struct {
 	clear string
 	// anyState takes it from zero to any legal value, once the lines have theirs.
 	anyState string
-	// emptyLast is set if no block follows an empty line.
-	emptyLast bool
 }
 
 const (
@@ -39,10 +37,10 @@ const (
 )
 
 var policies = map[cachemodel.Policy]policy{
-	cachemodel.LRU: {emptyLast: true, update: `
+	cachemodel.LRU: {update: `
 		way = (hit -> way : WAYS-1);` + moveToFront},
 
-	cachemodel.FIFO: {emptyLast: true, update: `
+	cachemodel.FIFO: {update: `
 		if
 		:: hit
 		:: else -> way = WAYS-1;` + strings.ReplaceAll(moveToFront, "\n", "\n\t") + `
@@ -75,8 +73,7 @@ var policies = map[cachemodel.Policy]policy{
 	},
 
 	cachemodel.NMRU: {
-		emptyLast: true,
-		state:     "bit used[WAYS];\nbyte ones;\t/* how many of those are 1 */",
+		state: "bit used[WAYS];\nbyte ones;\t/* how many of those are 1 */",
 		update: findEmpty + `
 		if
 		:: way == WAYS ->
@@ -159,7 +156,7 @@ func (w *writer) declareCache() {
 	w.printf("\ninline clear() {\n\tfor (slot : 0 .. %d) { line[slot] = EMPTY };\n\t%s\n\tway = 0; slot = 0\n}\n", lines-1, p.clear)
 	w.printf("\n/* Takes the cache from empty to any legal state. */\ninline any_state() {\n")
 	for _, n := range sets {
-		w.anyLines(w.sets[n], p.emptyLast)
+		w.anyLines(w.sets[n], w.cache.Traits().EmptyLast)
 	}
 	if p.anyState != "" {
 		w.printf("%s\n", p.anyState[1:])

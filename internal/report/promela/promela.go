@@ -1,6 +1,6 @@
 // Package promela writes one cache set of a program as a model for the Spin
 // model checker, so that an answer can be checked by a tool that shares no
-// analysis with ours.
+// cache analysis with ours.
 //
 // The model spells out the policy, the starting states and the call stack, and
 // Spin enumerates it. Only what cannot touch the set is left out. The model is

@@ -8,6 +8,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
 	"github.com/cachevet/cachevet/internal/base/digraph"
+	"github.com/cachevet/cachevet/internal/program"
 )
 
 // maxJumps bounds the size of a model. A set whose steps can each follow most
@@ -31,9 +32,8 @@ type slice struct {
 	blocks   map[cachemodel.Block]int
 	sets     map[int]*modelSet
 
-	out     []digraph.Graph // by function, from a node to its edges
-	matters []bool          // by function
-	returns []bool
+	flow    *program.Program
+	matters []bool              // by function
 	calls   map[cfg.EdgeRef]int // numbered from 1
 	callers [][]cfg.EdgeRef     // by callee
 	follows map[point][]string
@@ -59,7 +59,7 @@ func newSlice(p *cfg.Program, c cachemodel.Config, set int, q *exact.Query) (*sl
 		return nil, fmt.Errorf("there is no set %d: the cache's sets are 0 to %d", set, c.Sets-1)
 	}
 	s := &slice{
-		prog: p, cache: c, set: set, query: q, accesses: accesses,
+		prog: p, flow: program.New(p), cache: c, set: set, query: q, accesses: accesses,
 		fetches: map[cfg.EdgeRef][]int{}, blocks: map[cachemodel.Block]int{}, sets: map[int]*modelSet{},
 		calls: map[cfg.EdgeRef]int{}, callers: make([][]cfg.EdgeRef, len(p.Funcs)), follows: map[point][]string{},
 	}
@@ -76,10 +76,10 @@ func newSlice(p *cfg.Program, c cachemodel.Config, set int, q *exact.Query) (*sl
 		return nil, fmt.Errorf("the program fetches nothing from set %d", set)
 	}
 	s.findFuncs()
-	s.findReturns()
 	return s, s.findSteps()
 }
 
+// number gives a block its number in the model, and its set its lines, unless they have them.
 func (s *slice) number(b cachemodel.Block) {
 	if s.sets[b.Set] == nil {
 		s.sets[b.Set] = &modelSet{first: len(s.sets) * s.cache.Ways}
@@ -90,6 +90,8 @@ func (s *slice) number(b cachemodel.Block) {
 	}
 }
 
+// callGraph has an arc for each call in the text of the program, since the model has statements for
+// code that cannot run too. Once s.matters is known, it has only the calls that are steps.
 func (s *slice) callGraph() digraph.Graph {
 	var arcs []digraph.Arc
 	for id, f := range s.prog.Funcs {
@@ -102,36 +104,20 @@ func (s *slice) callGraph() digraph.Graph {
 	return digraph.New(len(s.prog.Funcs), arcs)
 }
 
-// findFuncs fills in out and matters.
+// findFuncs finds the functions that matter: those that have a step, and their callers.
 func (s *slice) findFuncs() {
 	var direct []int32
 	for id, f := range s.prog.Funcs {
-		var arcs []digraph.Arc
 		matters := s.query != nil && s.query.Func == cfg.FuncID(id)
 		for i, e := range f.Edges {
-			arcs = append(arcs, digraph.Arc{From: int32(e.From), To: int32(i)})
-			matters = matters || e.Kind == cfg.Unknown || s.fetches[cfg.EdgeRef{Func: cfg.FuncID(id), Edge: int32(i)}] != nil
+			ref := cfg.EdgeRef{Func: cfg.FuncID(id), Edge: int32(i)}
+			matters = matters || e.Kind == cfg.Unknown || s.fetches[ref] != nil
 		}
-		if s.out = append(s.out, digraph.New(f.Nodes, arcs)); matters {
+		if matters {
 			direct = append(direct, int32(id))
 		}
 	}
 	s.matters = s.callGraph().Reverse().Reach(direct...)
-}
-
-// findReturns finds the functions that have a path to an exit, among those
-// that do not matter. Spin finds that out for the others.
-func (s *slice) findReturns() {
-	s.returns = make([]bool, len(s.prog.Funcs))
-	for changed := true; changed; {
-		changed = false
-		for id, f := range slices.Backward(s.prog.Funcs) {
-			if !s.matters[id] && !s.returns[id] {
-				_, s.returns[id] = s.walk(cfg.FuncID(id), f.Start)
-				changed = changed || s.returns[id]
-			}
-		}
-	}
 }
 
 // findSteps numbers the calls, and finds what can follow each step.
@@ -183,11 +169,11 @@ func (s *slice) walk(fn cfg.FuncID, from cfg.Node) (labels []string, exits bool)
 		if s.query != nil && s.query.Func == fn && s.query.Node == nodes[i] {
 			labels = append(labels, queryLabel)
 		}
-		for _, edge := range s.out[fn].Out(int32(nodes[i])) {
+		for _, edge := range s.flow.Out(fn, nodes[i]) {
 			switch e, ref := &f.Edges[edge], (cfg.EdgeRef{Func: fn, Edge: edge}); {
 			case s.isStep(ref):
 				labels = append(labels, stepLabel(ref))
-			case !seen[e.To] && (e.Kind != cfg.Call || s.returns[e.Callee]):
+			case !seen[e.To] && s.flow.Passes(e):
 				nodes, seen[e.To] = append(nodes, e.To), true
 			}
 		}
