@@ -143,26 +143,40 @@ func (g *graph) after(ref cfg.EdgeRef) point {
 	return point{g.funcs[ref.Func], g.prog.CFG.Edge(ref).To}
 }
 
-// indexResumes records the blocks that can come right after unknown code, in the
-// same function or after it returns.
+// indexResumes records the blocks that can come right after unknown code: in the
+// same function, after that returns, or at the start of a function that it calls.
 func (g *graph) indexResumes() {
-	var work []point
-	seen := map[point]bool{}
-	visit := func(refs []cfg.EdgeRef) {
-		for _, ref := range refs {
-			if p := g.after(ref); !seen[p] {
-				seen[p] = true
-				work = append(work, p)
-			}
+	// A point that the walk came to by a call is marked, since an exit from there
+	// leads back to that one call and not to all calls of the function.
+	type item struct {
+		point
+		called bool
+	}
+	var work []item
+	seen := map[item]bool{}
+	visit := func(p point, called bool) {
+		if it := (item{p, called}); !seen[it] {
+			seen[it] = true
+			work = append(work, it)
 		}
 	}
-	visit(g.prog.Unknown())
+	for _, ref := range g.prog.Unknown() {
+		visit(g.after(ref), false)
+	}
 	listed, returned := map[*block]bool{}, map[*function]bool{}
 	for ; len(work) > 0; work = work[1:] {
-		fn, next := work[0].fn, g.fan(work[0])
-		if next.exit && !returned[fn] {
-			returned[fn] = true
-			visit(g.prog.Callers(fn.id))
+		it, next := work[0], g.fan(work[0].point)
+		if next.exit && !it.called && !returned[it.fn] {
+			returned[it.fn] = true
+			for _, ref := range g.prog.Callers(it.fn.id) {
+				visit(g.after(ref), false)
+			}
+		}
+		for _, c := range next.calls {
+			visit(c.start, true)
+			if g.fan(c.start).exit {
+				visit(c.back, it.called)
+			}
 		}
 		for addr, blocks := range next.fetches {
 			for _, b := range blocks {

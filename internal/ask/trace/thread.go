@@ -160,7 +160,6 @@ func (t *thread) returnToAnyCaller(waiting []wait, underBarrier bool, addr uint6
 	case len(s.found) > 0:
 		t.enterOn(barrier(waiting, line), line)
 	case underBarrier || t.strayed || s.ended || s.incomplete || len(s.unknown) > 0:
-		t.guessed = t.guessed || s.incomplete
 		t.wait(waiting, s.ended, addr, line)
 	default:
 		t.missingEdge(addr, line)

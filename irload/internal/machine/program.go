@@ -103,6 +103,7 @@ func (p *program) decodeKnown() {
 			p.decode(f)
 		}
 	}
+	p.decodeGoExit()
 	for p.scope.Entry == nil && p.decodePointedTo() {
 	}
 }
