@@ -104,7 +104,7 @@ func (o *options) analyze(ctx context.Context, u *unit) (_ *Result, err error) {
 		return nil, err
 	}
 	if !o.quiet {
-		if err := u.reportFindings(ctx, result.program); err != nil {
+		if err := u.reportFindings(ctx, result); err != nil {
 			return nil, err
 		}
 	}

@@ -10,13 +10,14 @@ import (
 
 	"golang.org/x/tools/go/analysis"
 
-	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask"
 	"github.com/cachevet/cachevet/internal/ask/baseline"
+	"github.com/cachevet/cachevet/internal/ask/check"
 	"github.com/cachevet/cachevet/internal/ask/finding"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/base/display"
 	"github.com/cachevet/cachevet/internal/base/textfile"
-	"github.com/cachevet/cachevet/internal/report"
 )
 
 // report emits one diagnostic, on one line.
@@ -25,33 +26,38 @@ func (u *unit) report(pos token.Pos, category, message string) {
 	u.Report(analysis.Diagnostic{Pos: pos, Category: category, Message: message})
 }
 
-// check tries [finding.QuickBudget] first if it may, and keeps the result unless
-// more work could make a finding go away. With the default budget, a package like
-// runtime takes longer than all the rest of go vet.
-func check(ctx context.Context, p *cfg.Program, opt finding.Options, quick bool) (*finding.Report, error) {
-	if quick {
-		first := opt
-		first.Budget = finding.QuickBudget
-		found, err := finding.Check(ctx, p, first)
-		if err != nil || !slices.ContainsFunc(found.Findings, func(f finding.Finding) bool { return f.Rule != finding.RuleHotspot }) {
-			return found, err
-		}
+// checkQuickly tries [ask.QuickBudget] first, and keeps the result unless more work
+// could make a finding go away. With the default budget, a package like runtime takes
+// longer than all the rest of go vet.
+func checkQuickly(ctx context.Context, s *ask.Subject, opt check.Options) (*finding.Report, error) {
+	found, err := check.Run(ctx, s.WithBudget(ask.QuickBudget), opt)
+	mayGoAway := func(f finding.Finding) bool { return f.Rule != finding.RuleHotspot }
+	if err != nil || !slices.ContainsFunc(found.Findings, mayGoAway) {
+		return found, err
 	}
-	return finding.Check(ctx, p, opt)
+	return check.Run(ctx, s, opt)
 }
 
-// findings returns the package's, less those that a baseline has too.
-func (u *unit) findings(ctx context.Context, p *cfg.Program) ([]finding.Finding, error) {
-	opt, err := finding.NewOptions(u.settings)
+// findings returns those of the package, less those that a baseline has too.
+func (u *unit) findings(ctx context.Context, r *Result) ([]finding.Finding, error) {
+	opt, err := u.settings.CheckOptions()
 	if err != nil {
 		return nil, err
 	}
-	if opt.Sources, err = u.sources(); err != nil {
+	opt.Sources, err = u.sources()
+	if err != nil {
+		return nil, err
+	}
+	subject, err := r.subject()
+	if err != nil {
 		return nil, err
 	}
 	// A baseline's figures were worked out with the whole budget.
-	path := u.settings.Check.Baseline
-	found, err := check(ctx, p, opt, opt.Budget == 0 && path == "")
+	run, path := check.Run, u.settings.Check.Baseline
+	if u.settings.Budget == 0 && path == "" {
+		run = checkQuickly
+	}
+	found, err := run(ctx, subject, opt)
 	if err != nil {
 		return nil, err
 	}
@@ -66,16 +72,17 @@ func (u *unit) findings(ctx context.Context, p *cfg.Program) ([]finding.Finding,
 	if err != nil {
 		return nil, err
 	}
-	if found, err = baseline.Since(before, found); err != nil {
+	found, err = baseline.Since(before, found)
+	if err != nil {
 		return nil, err
 	}
-	// Those of other packages would all look fixed.
+	// The baseline's findings in other packages would all look fixed.
 	return slices.DeleteFunc(found.Findings, func(f finding.Finding) bool { return !f.Fails() }), nil
 }
 
 // reportFindings reports hotspots and broken directives, the worst first.
-func (u *unit) reportFindings(ctx context.Context, p *cfg.Program) error {
-	all, err := u.findings(ctx, p)
+func (u *unit) reportFindings(ctx context.Context, r *Result) error {
+	all, err := u.findings(ctx, r)
 	if err != nil {
 		return err
 	}
@@ -99,16 +106,17 @@ func (u *unit) reportFindings(ctx context.Context, p *cfg.Program) error {
 // reportClasses reports, for each line that has code, how many of its accesses
 // are in each class.
 func (u *unit) reportClasses(ctx context.Context, r *Result) error {
+	subject, err := r.subject()
+	if err != nil {
+		return err
+	}
 	texts := map[token.Pos][]string{}
-	for _, cache := range u.settings.Caches() {
-		classify, label := r.classify, ""
+	for _, cache := range subject.Caches {
+		label := ""
 		if u.settings.AllPolicies {
 			label = cache.Policy.String() + ": "
-			classify = func() (*exact.Result, error) {
-				return exact.Classify(ctx, r.program, cache, exact.Options{Budget: u.settings.Budget})
-			}
 		}
-		classes, err := classify()
+		classes, err := cache.Classify(ctx)
 		if err != nil {
 			return err
 		}
@@ -116,19 +124,15 @@ func (u *unit) reportClasses(ctx context.Context, r *Result) error {
 			texts[pos] = append(texts[pos], label+describe(counts))
 		}
 	}
-	note := ""
-	if r.Layout == cfg.Estimate {
-		note = " (addresses are estimated)"
-	}
 	for _, pos := range slices.Sorted(maps.Keys(texts)) {
-		u.report(pos, "classes", strings.Join(texts[pos], "; ")+note)
+		u.report(pos, "classes", strings.Join(texts[pos], "; ")+finding.Caveat(r.Layout))
 	}
 	return nil
 }
 
-func describe(counts report.Summary) string {
+func describe(counts schema.Summary) string {
 	var parts []string
-	for _, class := range report.Classes {
+	for _, class := range schema.Classes {
 		if n := counts.Count(class); n > 0 {
 			parts = append(parts, fmt.Sprint(n, " ", class))
 		}
@@ -138,8 +142,8 @@ func describe(counts report.Summary) string {
 
 // tally counts each access once for every line that it has code from. Inlined
 // code is from the lines of its calls too.
-func (u *unit) tally(r *exact.Result) map[token.Pos]report.Summary {
-	lines := map[token.Pos]report.Summary{}
+func (u *unit) tally(r *exact.Result) map[token.Pos]schema.Summary {
+	lines := map[token.Pos]schema.Summary{}
 	for _, a := range r.Accesses {
 		var counted []token.Pos
 		for _, pos := range r.Program.Positions(a.Access) {

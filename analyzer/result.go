@@ -4,7 +4,6 @@ import (
 	"context"
 	"go/token"
 	"slices"
-	"sort"
 	"sync"
 
 	"golang.org/x/tools/go/ssa"
@@ -12,7 +11,8 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
-	"github.com/cachevet/cachevet/internal/report"
+	"github.com/cachevet/cachevet/internal/ask"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 )
 
 // A Result gives the classes of one package's functions. They are worked out
@@ -25,9 +25,10 @@ type Result struct {
 	// Assumptions says what must hold for the graph to be true of the code.
 	Assumptions []string
 
-	program  *cfg.Program
-	files    *files
-	funcs    func(*ssa.Function) []cfg.FuncID
+	files *files
+	funcs func(*ssa.Function) []cfg.FuncID
+	// These do their work once, when they are first called.
+	subject  func() (*ask.Subject, error)
 	classify func() (*exact.Result, error)
 }
 
@@ -44,15 +45,22 @@ type Access struct {
 
 func (u *unit) newResult(p *cfg.Program, funcs func(*ssa.Function) []cfg.FuncID) *Result {
 	s := u.settings
+	subject := sync.OnceValues(func() (*ask.Subject, error) {
+		return ask.Prepare(p, s.Caches(), exact.Options{Budget: s.Budget})
+	})
 	return &Result{
 		Cache:       s.Cache,
 		Layout:      p.Layout,
-		Assumptions: slices.Concat(s.Assumptions(), report.PageAssumptions(p, s.Cache.Sets, s.Cache.Line), p.Assumptions),
-		program:     p,
+		Assumptions: slices.Concat(s.Assumptions(), schema.PageAssumptions(p, s.Cache.Sets, s.Cache.Line), p.Assumptions),
+		subject:     subject,
 		files:       u.files,
 		funcs:       funcs,
 		classify: sync.OnceValues(func() (*exact.Result, error) {
-			return exact.Classify(context.Background(), p, s.Cache, exact.Options{Budget: s.Budget})
+			prepared, err := subject()
+			if err != nil {
+				return nil, err
+			}
+			return prepared.Caches[0].Classify(context.Background())
 		}),
 	}
 }
@@ -72,12 +80,13 @@ func (r *Result) Accesses(fn *ssa.Function) ([]Access, error) {
 	if err != nil {
 		return nil, err
 	}
+	subject, _ := r.subject() // classify has reported any error
 	var found []Access
 	for _, id := range r.funcs(fn) {
-		all := classes.Accesses
-		for i := sort.Search(len(all), func(i int) bool { return all[i].Func >= id }); i < len(all) && all[i].Func == id; i++ {
-			a := Access{Addr: all[i].Addr, Size: all[i].Size, Class: all[i].Class}
-			for pos := r.program.Pos(all[i].Access); pos != nil && !a.Pos.IsValid(); pos = pos.Caller {
+		first, end := subject.Layout.OfFunc(id)
+		for _, access := range classes.Accesses[first:end] {
+			a := Access{Addr: access.Addr, Size: access.Size, Class: access.Class}
+			for pos := classes.Program.Pos(access.Access); pos != nil && !a.Pos.IsValid(); pos = pos.Caller {
 				a.Pos = r.files.pos(pos.File, pos.Line, pos.Col)
 			}
 			found = append(found, a)

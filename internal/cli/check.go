@@ -3,7 +3,6 @@ package cli
 import (
 	"context"
 	"flag"
-	"fmt"
 	"os"
 	"slices"
 	"time"
@@ -53,7 +52,7 @@ func runCheck(ctx context.Context, j *job, out *findingWriter) error {
 			return err
 		}
 	}
-	opt, err := finding.NewOptions(j.settings)
+	opt, err := j.settings.CheckOptions()
 	if err != nil {
 		return err
 	}
@@ -65,9 +64,12 @@ func runCheck(ctx context.Context, j *job, out *findingWriter) error {
 		return err
 	}
 	opt.Whole = true
-	opt.Progress = func(done, total int) { j.progress.set(fmt.Sprintf("checking: %d of %d accesses", done, total)) }
-	r, err := finding.Check(ctx, p, opt)
-	if j.progress.set(working); err != nil {
+	subject, err := j.prepare(p, false)
+	if err != nil {
+		return err
+	}
+	r, err := j.check(ctx, subject, opt)
+	if err != nil {
 		return err
 	}
 	if opt.Sources == nil {
@@ -83,8 +85,9 @@ func runCheck(ctx context.Context, j *job, out *findingWriter) error {
 		on := j.settings.Check
 		return f.Fails() || f.Change == "" && (on.FailOnHotspots && f.Hotspot != nil || on.FailOnUndecided && f.Rule == finding.RuleUndecided)
 	}
-	if out.wants(j, "html") && r.Result == nil {
-		if r.Result, err = j.classify(ctx, p, j.settings.Cache, false); err != nil {
+	if out.wants(j, "html") {
+		out.classes, err = j.classify(ctx, subject.Caches[0])
+		if err != nil {
 			return err
 		}
 	}

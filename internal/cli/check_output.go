@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cachevet/cachevet/cachemodel/exact"
 	"github.com/cachevet/cachevet/internal/ask/finding"
 	"github.com/cachevet/cachevet/internal/base/outfile"
 	"github.com/cachevet/cachevet/internal/base/source"
@@ -30,6 +31,8 @@ type findingWriter struct {
 	// roots says where source files are, and fails which findings fail.
 	roots []string
 	fails func(*finding.Finding) bool
+	// classes is set if the HTML report is wanted.
+	classes *exact.Result
 }
 
 type extraOutput struct{ format, path string }
@@ -98,7 +101,7 @@ func (fw *findingWriter) write(ctx context.Context, j *job, r *finding.Report) e
 
 func (fw *findingWriter) writeAs(ctx context.Context, j *job, w io.Writer, r *finding.Report, name string) error {
 	if name == "html" {
-		return j.writeHTML(ctx, w, r.Result, r, nil)
+		return j.writeHTML(ctx, w, fw.classes, r, nil)
 	}
 	chosen := format.All[slices.Index(findingFormats(), name)]
 	return chosen.Write(ctx, w, r, format.Options{

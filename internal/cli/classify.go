@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask"
 	"github.com/cachevet/cachevet/internal/ask/trace"
 	"github.com/cachevet/cachevet/internal/base/source"
 	"github.com/cachevet/cachevet/internal/base/textfile"
@@ -72,7 +72,7 @@ func (c *classifier) run(ctx context.Context, j *job) error {
 	if err != nil {
 		return err
 	}
-	r, err := j.classifyAll(ctx, p, c.misses)
+	subject, r, err := j.classifyAll(ctx, p, c.misses)
 	if err != nil {
 		return err
 	}
@@ -88,7 +88,7 @@ func (c *classifier) run(ctx context.Context, j *job) error {
 	if r.Interrupted && j.outPath != "" {
 		j.format = "text" // the file stays as it was, so this is for the screen
 	}
-	switch err := j.output(func(w io.Writer) error { return c.write(w, j, r) }); {
+	switch err := j.output(func(w io.Writer) error { return c.write(w, j, subject, r) }); {
 	case err != nil:
 		return err
 	case r.Interrupted:
@@ -122,12 +122,12 @@ func (c *classifier) checkFlags(j *job) error {
 	return err
 }
 
-func (c *classifier) write(w io.Writer, j *job, r *report.Report) error {
+func (c *classifier) write(w io.Writer, j *job, s *ask.Subject, r *report.Report) error {
 	switch {
 	case j.format == "json":
 		return r.WriteJSON(w)
 	case j.format == "html":
-		return j.classifyHTML(j.ctx, w, r.Result())
+		return j.classifyHTML(j.ctx, w, s, r.Result())
 	}
 	r.WriteText(w)
 	if c.list {
@@ -142,19 +142,23 @@ func (c *classifier) write(w io.Writer, j *job, r *report.Report) error {
 
 // classifyAll classifies p under each of the job's policies. Ctrl-C is no error
 // here: the report says that it was interrupted.
-func (j *job) classifyAll(ctx context.Context, p *cfg.Program, misses bool) (*report.Report, error) {
+func (j *job) classifyAll(ctx context.Context, p *cfg.Program, misses bool) (*ask.Subject, *report.Report, error) {
+	s, err := j.prepare(p, misses)
+	if err != nil {
+		return nil, nil, err
+	}
 	var results []*exact.Result
 	opt := report.Options{Misses: misses, ConfigFile: j.settings.File}
-	for _, cache := range j.settings.Caches() {
-		r, err := j.classify(ctx, p, cache, misses)
+	for _, cache := range s.Caches {
+		r, err := j.classify(ctx, cache)
 		if r == nil || err != nil && ctx.Err() == nil {
-			return nil, err
+			return nil, nil, err
 		}
 		results, opt.Interrupted = append(results, r), opt.Interrupted || err != nil
 	}
-	opt.MoreBudget = settings.Steps(10 * cmp.Or(j.settings.Budget, exact.DefaultBudget))
+	opt.MoreBudget = settings.Steps(10 * s.Options.Budget)
 	if j.settings.CPU != nil {
 		opt.CPU = j.settings.CPU.Name
 	}
-	return report.New(results, opt), nil
+	return s, report.New(results, opt), nil
 }

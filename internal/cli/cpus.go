@@ -7,8 +7,8 @@ import (
 	"io"
 
 	"github.com/cachevet/cachevet/cachemodel"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/base/display"
-	"github.com/cachevet/cachevet/internal/report"
 )
 
 var cpusCommand = &command{
@@ -74,10 +74,10 @@ func writeCPUsJSON(w io.Writer, cpus []cachemodel.CPU) error {
 	doc := struct {
 		Schema int   `json:"schema"`
 		CPUs   []row `json:"cpus"`
-	}{Schema: report.Schema}
+	}{Schema: schema.Version}
 	for _, cpu := range cpus {
 		c := cpu.Cache
 		doc.CPUs = append(doc.CPUs, row{cpu.Name, c.Policy, cpu.PolicyDocumented, c.Size(), c.Ways, c.Sets, c.Line, cpu.Source, cpu.Note})
 	}
-	return report.WriteJSON(w, doc)
+	return schema.WriteJSON(w, doc)
 }

@@ -8,7 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/internal/ask"
+	"github.com/cachevet/cachevet/internal/ask/check"
 	"github.com/cachevet/cachevet/internal/ask/explain"
 	"github.com/cachevet/cachevet/internal/ask/finding"
 	"github.com/cachevet/cachevet/internal/cli/settings"
@@ -54,26 +55,29 @@ func (e *explainer) run(ctx context.Context, j *job) error {
 	case e.limit < 0:
 		return usagef("-limit %d: want a number from 0 up", e.limit)
 	}
-	cache, err := j.oneCache()
-	if err != nil {
+	if _, err := j.oneCache(); err != nil {
 		return err
 	}
 	p, err := j.load(ctx)
 	if err != nil {
 		return err
 	}
-	place, err := e.locate(ctx, j, p)
+	subject, err := j.prepare(p, e.misses)
 	if err != nil {
 		return err
 	}
-	r, err := j.classify(ctx, p, cache, e.misses)
+	place, err := e.locate(ctx, j, subject)
+	if err != nil {
+		return err
+	}
+	r, err := j.classify(ctx, subject.Caches[0])
 	if err != nil {
 		return err
 	}
 	var found *finding.Report
 	var hotspots []finding.Finding
 	if !e.noHotspots {
-		if found, err = j.findings(ctx, r, finding.Options{}); err != nil {
+		if found, err = j.check(ctx, subject, check.Options{}); err != nil {
 			return err
 		}
 		if hotspots, err = place.Hotspots(ctx, found.Findings); err != nil {
@@ -102,14 +106,13 @@ func (e *explainer) run(ctx context.Context, j *job) error {
 
 // locate finds the place. A line without code will do if a hotspot is reported
 // there, as at "for (;;) {".
-func (e *explainer) locate(ctx context.Context, j *job, p *cfg.Program) (explain.Place, error) {
-	s := j.settings
-	place, err := explain.Locate(p, s.Cache, e.at)
+func (e *explainer) locate(ctx context.Context, j *job, s *ask.Subject) (explain.Place, error) {
+	place, err := explain.Locate(s.Program.CFG, j.settings.Cache, e.at)
 	if err == nil {
 		return place, nil
 	}
 	if place.Line > 0 && !e.noHotspots {
-		found, err := finding.Check(ctx, p, finding.Options{Cache: s.Cache, Budget: s.Budget, SourceRoots: s.SourceRoots})
+		found, err := j.check(ctx, s, check.Options{})
 		if err != nil || slices.ContainsFunc(found.Findings, func(f finding.Finding) bool { return f.Rule == finding.RuleHotspot && place.Reports(f) }) {
 			return place, err
 		}

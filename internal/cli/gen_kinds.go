@@ -10,8 +10,8 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/exact"
 	"github.com/cachevet/cachevet/cachemodel/reduction"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/base/display"
-	"github.com/cachevet/cachevet/internal/report"
 )
 
 // maxInstance is the limit, in bytes, that the readers of instances have.
@@ -70,7 +70,7 @@ func (s instance[S]) generate(ctx context.Context, j *job, g *generator) error {
 	if err != nil {
 		return err
 	}
-	doc := &genSolution{Cache: new(report.NewHeader(p.Program, p.Cache).Cache), Query: new(newQueryJSON(p))}
+	doc := &genSolution{Cache: new(schema.NewHeader(p.Program, p.Cache).Cache), Query: new(newQueryJSON(p))}
 	if answer == exact.Yes {
 		solution, err := r.Solution(witness)
 		if err != nil {

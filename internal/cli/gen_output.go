@@ -11,8 +11,8 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
 	"github.com/cachevet/cachevet/cachemodel/reduction"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/base/display"
-	"github.com/cachevet/cachevet/internal/report"
 	"github.com/cachevet/cachevet/irload"
 )
 
@@ -20,17 +20,17 @@ import (
 // or the text of a machine.
 type genDocument struct {
 	Schema  int           `json:"schema"`
-	Cache   *report.Cache `json:"cache,omitempty"`
+	Cache   *schema.Cache `json:"cache,omitempty"`
 	Query   *queryJSON    `json:"query,omitempty"`
 	Graph   string        `json:"graph,omitempty"`
 	Machine string        `json:"machine,omitempty"`
 }
 
 func (j *job) writeGenerated(doc genDocument) error {
-	doc.Schema = report.Schema
+	doc.Schema = schema.Version
 	return j.output(func(w io.Writer) error {
 		if j.format == "json" {
-			return report.WriteJSON(w, doc)
+			return schema.WriteJSON(w, doc)
 		}
 		_, err := io.WriteString(w, doc.Graph+doc.Machine)
 		return err
@@ -51,7 +51,7 @@ func (j *job) writeProblem(p *reduction.Problem, claim string) error {
 	if err := irload.WriteGraph(&text, p.Program); err != nil {
 		return err
 	}
-	return j.writeGenerated(genDocument{Cache: new(report.NewHeader(p.Program, p.Cache).Cache), Query: new(newQueryJSON(p)), Graph: text.String()})
+	return j.writeGenerated(genDocument{Cache: new(schema.NewHeader(p.Program, p.Cache).Cache), Query: new(newQueryJSON(p)), Graph: text.String()})
 }
 
 // queryLine returns the command that answers p, once that is in a file.
@@ -82,7 +82,7 @@ func shellWord(s string) string {
 // three fields.
 type genSolution struct {
 	Schema int           `json:"schema"`
-	Cache  *report.Cache `json:"cache,omitempty"`
+	Cache  *schema.Cache `json:"cache,omitempty"`
 	Query  *queryJSON    `json:"query,omitempty"`
 	Answer string        `json:"answer"`
 	// Assignment holds the literals that are true, as DIMACS writes them.
@@ -93,10 +93,10 @@ type genSolution struct {
 
 // writeSolution says whether the file called name has what is wanted.
 func (j *job) writeSolution(doc *genSolution, answer exact.Answer, name, wanted string) error {
-	doc.Schema, doc.Answer = report.Schema, answer.String()
+	doc.Schema, doc.Answer = schema.Version, answer.String()
 	return j.output(func(w io.Writer) error {
 		if j.format == "json" {
-			return report.WriteJSON(w, doc)
+			return schema.WriteJSON(w, doc)
 		}
 		verdict := map[exact.Answer]string{exact.Yes: name + " has a " + wanted, exact.No: name + " has no " + wanted}[answer]
 		how, short := "by searching the machine", "the machine has more configurations than the search can hold"

@@ -101,7 +101,7 @@ func (g *grapher) draw(ctx context.Context, j *job) error {
 	if !slices.ContainsFunc(p.Funcs, chosen) {
 		return fmt.Errorf("-func %#q matches no function", g.funcs)
 	}
-	r, err := j.classifyAll(ctx, p, false)
+	_, r, err := j.classifyAll(ctx, p, false)
 	if err != nil {
 		return err
 	}

@@ -7,19 +7,13 @@ import (
 	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask"
+	"github.com/cachevet/cachevet/internal/ask/check"
 	"github.com/cachevet/cachevet/internal/ask/finding"
 	"github.com/cachevet/cachevet/internal/base/display"
 	"github.com/cachevet/cachevet/internal/base/source"
 	"github.com/cachevet/cachevet/internal/report/htmlreport"
 )
-
-// findings checks a classified program, for a command other than check.
-func (j *job) findings(ctx context.Context, r *exact.Result, opt finding.Options) (*finding.Report, error) {
-	j.progress.set("looking for hotspots")
-	defer j.progress.set(working)
-	opt.Cache, opt.Result, opt.Budget, opt.SourceRoots = r.Cache, r, j.settings.Budget, j.settings.SourceRoots
-	return finding.Check(ctx, r.Program, opt)
-}
 
 // writeHTML writes the report of r. It lists what was found, if that is not
 // nil, and opens at the accesses in focus, if there are any.
@@ -38,11 +32,11 @@ func (j *job) writeHTML(ctx context.Context, w io.Writer, r *exact.Result, found
 }
 
 // classifyHTML writes classify's report, which after Ctrl-C has no hotspots.
-func (j *job) classifyHTML(ctx context.Context, w io.Writer, r *exact.Result) error {
+func (j *job) classifyHTML(ctx context.Context, w io.Writer, s *ask.Subject, r *exact.Result) error {
 	var found *finding.Report
 	own, err := goSources(ctx, r.Program, j.args)
 	if err == nil {
-		found, err = j.findings(ctx, r, finding.Options{Sources: own})
+		found, err = j.check(ctx, s, check.Options{Sources: own})
 	}
 	if err != nil && ctx.Err() == nil {
 		return err

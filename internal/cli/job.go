@@ -9,6 +9,9 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask"
+	"github.com/cachevet/cachevet/internal/ask/check"
+	"github.com/cachevet/cachevet/internal/ask/finding"
 	"github.com/cachevet/cachevet/internal/base/textfile"
 	"github.com/cachevet/cachevet/internal/cli/settings"
 	"github.com/cachevet/cachevet/irload"
@@ -61,14 +64,26 @@ func (j *job) oneCache() (cachemodel.Config, error) {
 	return j.settings.Cache, nil
 }
 
-// classify runs [exact.Classify] with the job's budget and a progress line.
-// After Ctrl-C it returns what is decided, together with the error.
-func (j *job) classify(ctx context.Context, p *cfg.Program, c cachemodel.Config, misses bool) (*exact.Result, error) {
+// prepare returns the subject of all the job's questions about p. If misses is set,
+// its classes come with miss counts.
+func (j *job) prepare(p *cfg.Program, misses bool) (*ask.Subject, error) {
+	opt := exact.Options{Budget: j.settings.Budget, Misses: misses, Progress: j.progress.count}
+	return ask.Prepare(p, j.settings.Caches(), opt)
+}
+
+// classify runs [ask.Cache.Classify] with a progress line.
+func (j *job) classify(ctx context.Context, c *ask.Cache) (*exact.Result, error) {
 	j.progress.set("classifying under " + c.Policy.String())
 	defer j.progress.set(working)
-	return exact.Classify(ctx, p, c, exact.Options{Budget: j.settings.Budget, Misses: misses, Progress: func(done, total int) {
-		j.progress.set(fmt.Sprintf("classifying under %v: %d of %d accesses", c.Policy, done, total))
-	}})
+	return c.Classify(ctx)
+}
+
+// check runs [check.Run] with a progress line.
+func (j *job) check(ctx context.Context, s *ask.Subject, opt check.Options) (*finding.Report, error) {
+	j.progress.set("checking")
+	defer j.progress.set(working)
+	opt.SourceRoots = j.settings.SourceRoots
+	return check.Run(ctx, s, opt)
 }
 
 // readText returns the decoded text of a file, or of standard input for "-",

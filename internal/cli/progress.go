@@ -22,7 +22,8 @@ type progress struct {
 	mu      sync.Mutex
 	w       io.Writer
 	text    string
-	shown   int // width of the line on the screen
+	counted string // how far the activity in text has got
+	shown   int    // width of the line on the screen
 	stopped bool
 }
 
@@ -48,7 +49,14 @@ func startProgress(f *os.File) *progress {
 func (p *progress) set(text string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.text = text
+	p.text, p.counted = text, ""
+}
+
+// count adds to the text how many accesses the engine has dealt with.
+func (p *progress) count(done, total int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.counted = fmt.Sprintf(": %d of %d accesses", done, total)
 }
 
 // draw shows the line, and reports whether it is still wanted. It uses no
@@ -59,7 +67,7 @@ func (p *progress) draw(elapsed time.Duration, width int) bool {
 	if p.stopped {
 		return false
 	}
-	line := display.Short(fmt.Sprintf("%s (%d s)", p.text, elapsed/time.Second), width-1)
+	line := display.Short(fmt.Sprintf("%s%s (%d s)", p.text, p.counted, elapsed/time.Second), width-1)
 	p.shown = max(min(p.shown, width-1), len(line))
 	fmt.Fprintf(p.w, "\r%-*s", p.shown, line)
 	return true

@@ -8,8 +8,8 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/exact"
 	"github.com/cachevet/cachevet/cachemodel/reduction"
 	"github.com/cachevet/cachevet/internal/ask/explain"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/cli/settings"
-	"github.com/cachevet/cachevet/internal/report"
 	"github.com/cachevet/cachevet/internal/report/promela"
 )
 
@@ -45,7 +45,7 @@ cachevet query -ways 4 -initial empty -exist-hit setup -at helper:in -format jso
 
 // A queryDocument is the JSON output of query.
 type queryDocument struct {
-	report.Header
+	schema.Header
 	Query   queryJSON     `json:"query"`
 	Answer  string        `json:"answer"`
 	Witness *explain.Path `json:"witness,omitempty"`
@@ -79,7 +79,7 @@ func (j *job) answer(ctx context.Context, p *reduction.Problem) error {
 	if err != nil {
 		return err
 	}
-	doc := queryDocument{Header: report.NewHeader(p.Program, p.Cache), Query: newQueryJSON(p), Answer: answer.String()}
+	doc := queryDocument{Header: schema.NewHeader(p.Program, p.Cache), Query: newQueryJSON(p), Answer: answer.String()}
 	if answer == exact.Yes {
 		if doc.Witness, err = explain.QueryPath(p.Program, p.Cache, witness); err != nil {
 			return err
@@ -87,7 +87,7 @@ func (j *job) answer(ctx context.Context, p *reduction.Problem) error {
 	}
 	return j.output(func(w io.Writer) error {
 		if j.format == "json" {
-			return report.WriteJSON(w, doc)
+			return schema.WriteJSON(w, doc)
 		}
 		doc.writeText(w, answer, p.Query.Block.Set, j.settings.Budget)
 		return nil

@@ -8,7 +8,7 @@ import (
 	"runtime"
 	"runtime/debug"
 
-	"github.com/cachevet/cachevet/internal/report"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 )
 
 var versionCommand = &command{
@@ -31,10 +31,10 @@ func runVersion(_ context.Context, j *job) error {
 		Version  string `json:"version"`
 		Go       string `json:"go"`
 		Platform string `json:"platform"`
-	}{report.Schema, version(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
+	}{schema.Version, version(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
 	return j.output(func(w io.Writer) error {
 		if j.format == "json" {
-			return report.WriteJSON(w, v)
+			return schema.WriteJSON(w, v)
 		}
 		fmt.Fprintf(w, "cachevet %s %s %s\n", v.Version, v.Go, v.Platform)
 		return nil

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/base/display"
 )
 
@@ -120,7 +121,7 @@ func (r *Report) fetchLabel(accesses []exact.Access) string {
 		for ; end < len(accesses) && accesses[end].Class == first.Class; end++ {
 			size += accesses[end].Size
 		}
-		what := blockName(r.program, first.Access)
+		what := schema.BlockName(r.program, first.Access)
 		if size > 0 {
 			what = fmt.Sprintf("%#x+%d", first.Addr, size)
 		}

@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 )
 
 // In the JSON form of a graph, functions are referred to by their index, since
@@ -45,7 +46,7 @@ var kindNames = [...]string{cfg.Skip: "skip", cfg.Fetch: "fetch", cfg.Call: "cal
 
 // WriteGraphJSON writes the graph of p, with one function a line.
 func WriteGraphJSON(w io.Writer, p *cfg.Program) error {
-	doc := graphDocument{Schema, p.Layout, append([]string{}, p.Assumptions...), p.Entries, []graphFunc{}}
+	doc := graphDocument{schema.Version, p.Layout, append([]string{}, p.Assumptions...), p.Entries, []graphFunc{}}
 	return writeRows(w, doc, len(p.Funcs), func(id int) graphFunc {
 		f := p.Funcs[id]
 		out := graphFunc{f.Name, newGraphPos(f.Pos), f.Synthetic, f.NodeName(f.Start), []string{}, []graphEdge{}}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/base/display"
 	"github.com/cachevet/cachevet/internal/base/source"
 )
@@ -109,7 +110,7 @@ func (r *Report) notes(t *tally) string {
 			*list = append(*list, fmt.Sprintf("%d %s", n, what))
 		}
 	}
-	for _, class := range Classes {
+	for _, class := range schema.Classes {
 		some(&parts, t.Count(class), class.String())
 	}
 	if r.Misses && t.Undecided < t.Total() {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/ask/trace"
 )
 
@@ -27,7 +28,7 @@ type Report struct {
 	// Trace, if not nil, is a recorded run to show beside the classes.
 	Trace *trace.Report
 
-	header  Header
+	header  schema.Header
 	program *cfg.Program
 	results []*exact.Result
 	// accesses holds what is true whichever of the policies the cache has.
@@ -37,9 +38,9 @@ type Report struct {
 // New returns the report of results, of which there is at least one.
 func New(results []*exact.Result, opt Options) *Report {
 	first := results[0]
-	r := &Report{Options: opt, header: NewHeader(first.Program, first.Cache), program: first.Program, results: results, accesses: first.Accesses}
+	r := &Report{Options: opt, header: schema.NewHeader(first.Program, first.Cache), program: first.Program, results: results, accesses: first.Accesses}
 	if len(results) > 1 {
-		r.header.Cache.Policy = AllPolicies
+		r.header.Cache.Policy = schema.AllPolicies
 		r.accesses = slices.Clone(first.Accesses)
 		for _, other := range results[1:] {
 			for i := range r.accesses {
@@ -94,15 +95,15 @@ func (r *Report) differs(i int) bool {
 // WriteJSON writes the [Document], with one access a line. It does not hold
 // them all in memory.
 func (r *Report) WriteJSON(w io.Writer) error {
-	doc := Document{Header: r.header, Interrupted: r.Interrupted, Summary: summarize(r.accesses), Trace: r.Trace, Accesses: []Access{}}
+	doc := Document{Header: r.header, Interrupted: r.Interrupted, Summary: schema.Summarize(r.accesses), Trace: r.Trace, Accesses: []Access{}}
 	if len(r.results) > 1 {
-		doc.Policies = map[string]Summary{}
+		doc.Policies = map[string]schema.Summary{}
 		for _, result := range r.results {
-			doc.Policies[result.Cache.Policy.String()] = summarize(result.Accesses)
+			doc.Policies[result.Cache.Policy.String()] = schema.Summarize(result.Accesses)
 		}
 	}
 	return writeRows(w, doc, len(r.accesses), func(i int) Access {
-		a := NewAccess(r.program, r.accesses[i], r.Misses)
+		a := Access{Access: schema.NewAccess(r.program, r.accesses[i], r.Misses)}
 		if len(r.results) > 1 {
 			a.Policies = map[string]string{}
 			for _, result := range r.results {
@@ -120,7 +121,7 @@ func (r *Report) WriteJSON(w io.Writer) error {
 // in that array.
 func writeRows[Doc, Row any](w io.Writer, doc Doc, n int, row func(i int) Row) error {
 	var buf bytes.Buffer
-	if err := WriteJSON(&buf, doc); err != nil {
+	if err := schema.WriteJSON(&buf, doc); err != nil {
 		return err
 	}
 	buf.Truncate(buf.Len() - len("]\n}\n"))

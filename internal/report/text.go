@@ -10,6 +10,7 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/ask/trace"
 	"github.com/cachevet/cachevet/internal/base/display"
 )
@@ -19,7 +20,7 @@ const shown = 10
 
 // A tally sums up some of a report's accesses.
 type tally struct {
-	Summary
+	schema.Summary
 	misses   [exact.Repeatedly + 1]int
 	differ   int // between policies
 	measured trace.Count
@@ -94,15 +95,15 @@ func (r *Report) writeHead(w io.Writer) {
 func (r *Report) writeTotals(w io.Writer, total tally) {
 	fmt.Fprintf(w, "\n%s:\n", display.Count(total.Total(), "access"))
 	var t table
-	var own []Summary
+	var own []schema.Summary
 	if len(r.results) > 1 {
 		var names []string
 		for _, result := range r.results {
-			own, names = append(own, summarize(result.Accesses)), append(names, result.Cache.Policy.String())
+			own, names = append(own, schema.Summarize(result.Accesses)), append(names, result.Cache.Policy.String())
 		}
-		t.add("", append(names, AllPolicies, "")...)
+		t.add("", append(names, schema.AllPolicies, "")...)
 	}
-	for _, class := range Classes {
+	for _, class := range schema.Classes {
 		var cells []string
 		for _, s := range append(own, total.Summary) {
 			cells = append(cells, strconv.Itoa(s.Count(class)))
@@ -138,7 +139,7 @@ func (r *Report) writeFuncs(w io.Writer, funcs []tally, total tally) {
 		cell  func(tally) string
 	}
 	var columns []column
-	for _, class := range Classes {
+	for _, class := range schema.Classes {
 		if total.Count(class) > 0 || class != exact.Unreachable && class != exact.Undecided {
 			columns = append(columns, column{class.String(), func(t tally) string { return cell(t.Count(class)) }})
 		}
@@ -176,7 +177,7 @@ func (r *Report) writeFuncs(w io.Writer, funcs []tally, total tally) {
 // place names access i.
 func (r *Report) place(i int) string {
 	a := r.accesses[i].Access
-	text := fmt.Sprintf("%s in %s", display.Text(blockName(r.program, a)), display.Short(display.Name(r.program.Funcs[a.Func].Name), 60))
+	text := fmt.Sprintf("%s in %s", display.Text(schema.BlockName(r.program, a)), display.Short(display.Name(r.program.Funcs[a.Func].Name), 60))
 	if pos := r.program.Pos(a); pos != nil {
 		return display.Text(pos.String()) + ": " + text
 	}
@@ -190,7 +191,7 @@ func (r *Report) writeDifferences(w io.Writer, total tally) {
 	fmt.Fprintf(w, "\nThe class of %s depends on the policy:\n", display.Count(total.differ, "access"))
 	r.writeFirst(w, total.differ, r.differs, func(i int) string {
 		var groups []string
-		for _, class := range Classes {
+		for _, class := range schema.Classes {
 			var names []string
 			for _, result := range r.results {
 				if result.Accesses[i].Class == class {

@@ -15,7 +15,7 @@ import (
 	"strings"
 
 	"github.com/cachevet/cachevet/internal/ask/finding"
-	"github.com/cachevet/cachevet/internal/report"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 )
 
 // A Result is the JSON output of check or of classify.
@@ -24,7 +24,7 @@ type Result struct {
 	Name string `json:"-"`
 	finding.Report
 	// Accesses is nil unless the result is of classify.
-	Accesses    []report.Access `json:"accesses"`
+	Accesses    []schema.Access `json:"accesses"`
 	Interrupted bool            `json:"interrupted"`
 }
 
@@ -40,8 +40,8 @@ func Parse(name string, text []byte) (*Result, error) {
 	}
 	wrong, mistyped := errors.AsType[*json.UnmarshalTypeError](err)
 	switch {
-	case r.Schema > report.Schema:
-		return nil, fmt.Errorf("%s: it has schema %d, and this cachevet reads schema %d: use a newer one", name, r.Schema, report.Schema)
+	case r.Schema > schema.Version:
+		return nil, fmt.Errorf("%s: it has schema %d, and this cachevet reads schema %d: use a newer one", name, r.Schema, schema.Version)
 	case mistyped && wrong.Field != "":
 		field := wrong.Field[strings.LastIndexByte(wrong.Field, '.')+1:]
 		return nil, fmt.Errorf("%s:%d: %q cannot be a JSON %s", name, line(wrong.Offset), field, wrong.Value)

@@ -8,11 +8,11 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/internal/ask/finding"
-	"github.com/cachevet/cachevet/internal/report"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 )
 
 func result(findings ...finding.Finding) *Result {
-	header := report.Header{Schema: 1, Cache: report.Cache{Policy: "lru", Ways: 2, Sets: 4, Line: 32, Initial: "any"}, Layout: cfg.Machine}
+	header := schema.Header{Schema: 1, Cache: schema.Cache{Policy: "lru", Ways: 2, Sets: 4, Line: 32, Initial: "any"}, Layout: cfg.Machine}
 	return &Result{Name: "a.json", Report: finding.Report{Header: header, Kind: finding.KindCheck, Findings: findings}}
 }
 
@@ -94,7 +94,7 @@ func classes(start int, words string) *Result {
 	r := result()
 	for i, word := range strings.Fields(words) {
 		part := strings.Split(word, ":")
-		a := report.Access{Function: part[0], File: "a.c", Line: start + i, Block: fmt.Sprint(start + i), Size: uint32(part[1][0]), Misses: "once"}
+		a := schema.Access{Function: part[0], File: "a.c", Line: start + i, Block: fmt.Sprint(start + i), Size: uint32(part[1][0]), Misses: "once"}
 		a.Class = map[string]string{"H": "always-hit", "M": "always-miss", "U": "definitely-unknown", "R": "definitely-unknown"}[part[2]]
 		if part[2] == "R" {
 			a.Misses = "repeatedly"
@@ -126,7 +126,7 @@ func TestRefusals(t *testing.T) {
 	for want, edit := range map[string]func(*Result){
 		"caches differ":      func(r *Result) { r.Cache.Initial = "empty" },
 		"layouts differ":     func(r *Result) { r.Layout = cfg.Estimate },
-		"different commands": func(r *Result) { r.Accesses = []report.Access{} },
+		"different commands": func(r *Result) { r.Accesses = []schema.Access{} },
 		"-unknown-code":      func(r *Result) { r.Unknown = true },
 		"-profile":           func(r *Result) { r.Profiled = true },
 	} {

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/cachevet/cachevet/internal/ask/finding"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/base/display"
-	"github.com/cachevet/cachevet/internal/report"
 )
 
 // classRank and missesRank order what an access does, from good to bad. What is
@@ -19,11 +19,11 @@ var (
 )
 
 // A function holds the accesses of one function, in order.
-type function []report.Access
+type function []schema.Access
 
 // byFunction groups accesses by stable name, and numbers the functions that
 // share one.
-func byFunction(accesses []report.Access) (names []string, funcs map[string]function) {
+func byFunction(accesses []schema.Access) (names []string, funcs map[string]function) {
 	funcs = map[string]function{}
 	seen := map[string]int{}
 	for len(accesses) > 0 {
@@ -39,8 +39,8 @@ func byFunction(accesses []report.Access) (names []string, funcs map[string]func
 	return names, funcs
 }
 
-func diffClasses(r *finding.Report, before, after []report.Access) {
-	counted := func(a report.Access) bool { return a.Misses != "" }
+func diffClasses(r *finding.Report, before, after []schema.Access) {
+	counted := func(a schema.Access) bool { return a.Misses != "" }
 	misses := slices.ContainsFunc(before, counted) && slices.ContainsFunc(after, counted)
 	oldNames, oldFuncs := byFunction(before)
 	names, funcs := byFunction(after)
@@ -55,7 +55,7 @@ func diffClasses(r *finding.Report, before, after []report.Access) {
 
 // weigh returns the figures of some accesses: how many can miss, how many
 // always do and, if asked, how many can miss repeatedly.
-func weigh(misses bool, accesses ...report.Access) []int {
+func weigh(misses bool, accesses ...schema.Access) []int {
 	figures := make([]int, 3)
 	for _, a := range accesses {
 		rank := classRank[a.Class]
@@ -87,7 +87,7 @@ func diffFunction(before, after function, misses bool) finding.Finding {
 		f.Change = finding.New
 	}
 	at := shown[0]
-	if slices.EqualFunc(before, after, func(a, b report.Access) bool { return a.Size == b.Size && (a.Size > 0 || a.Block == b.Block) }) {
+	if slices.EqualFunc(before, after, func(a, b schema.Access) bool { return a.Size == b.Size && (a.Size > 0 || a.Block == b.Block) }) {
 		f.Change, f.Count = "", 0
 		for i, a := range after {
 			change := judge(weigh(misses, before[i]), weigh(misses, a))
@@ -112,7 +112,7 @@ func diffFunction(before, after function, misses bool) finding.Finding {
 	return f
 }
 
-func status(a report.Access, misses bool) string {
+func status(a schema.Access, misses bool) string {
 	if misses {
 		return a.Class + " (" + a.Misses + ")"
 	}

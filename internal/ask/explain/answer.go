@@ -12,8 +12,8 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
 	"github.com/cachevet/cachevet/internal/ask/finding"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/base/display"
-	"github.com/cachevet/cachevet/internal/report"
 )
 
 // An Answer is all that there is to say about one place.
@@ -153,7 +153,7 @@ func Why(r *exact.Result, i int) string {
 // WriteText prints the answer for people: the hotspots, and then each access.
 func (a *Answer) WriteText(w io.Writer) {
 	r, told := a.result, len(a.rounds) > 0
-	header := report.NewHeader(r.Program, r.Cache)
+	header := schema.NewHeader(r.Program, r.Cache)
 	fmt.Fprintf(w, "cache: %v\n", header.Cache)
 	for _, text := range header.PageCaveats() {
 		fmt.Fprint(w, display.Wrap(text, "", ""))
@@ -226,14 +226,14 @@ func (a *Answer) heading(i int) string {
 
 // A document is that of "cachevet classify" for one place, with the paths.
 type document struct {
-	report.Header
-	Summary  report.Summary     `json:"summary"`
+	schema.Header
+	Summary  schema.Summary     `json:"summary"`
 	Accesses []explainedAccess  `json:"accesses"`
 	Hotspots []explainedHotspot `json:"hotspots"`
 }
 
 type explainedAccess struct {
-	report.Access
+	schema.Access
 	Proof   string `json:"proof,omitempty"`
 	Witness struct {
 		Hit  *Path `json:"hit,omitempty"`
@@ -254,9 +254,9 @@ type explainedHotspot struct {
 // result has them.
 func (a *Answer) WriteJSON(w io.Writer, misses bool) error {
 	r, m := a.result, modelOf(a.result)
-	doc := document{Header: report.NewHeader(r.Program, r.Cache), Accesses: []explainedAccess{}, Hotspots: []explainedHotspot{}}
+	doc := document{Header: schema.NewHeader(r.Program, r.Cache), Accesses: []explainedAccess{}, Hotspots: []explainedHotspot{}}
 	for _, c := range a.accounts {
-		out := explainedAccess{Access: report.NewAccess(r.Program, r.Accesses[c.access], misses), Proof: r.Proof(c.access), Omitted: c.lack}
+		out := explainedAccess{Access: schema.NewAccess(r.Program, r.Accesses[c.access], misses), Proof: r.Proof(c.access), Omitted: c.lack}
 		if c.hit != nil {
 			out.Witness.Hit = m.path(c.hit.Witness)
 		}
@@ -273,5 +273,5 @@ func (a *Answer) WriteJSON(w io.Writer, misses bool) error {
 		}
 		doc.Hotspots = append(doc.Hotspots, out)
 	}
-	return report.WriteJSON(w, doc)
+	return schema.WriteJSON(w, doc)
 }

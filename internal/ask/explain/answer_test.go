@@ -14,6 +14,8 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask"
+	"github.com/cachevet/cachevet/internal/ask/check"
 	"github.com/cachevet/cachevet/internal/ask/finding"
 	"github.com/cachevet/cachevet/internal/base/testenv"
 	"github.com/cachevet/cachevet/irload"
@@ -69,7 +71,11 @@ func replayJSON(t *testing.T, c cachemodel.Config, p *Path) PathStep {
 // checkAnswer explains some accesses and their hotspots, and checks the JSON
 // and the stories. It returns how many of each it checked.
 func checkAnswer(t *testing.T, r *exact.Result, place Place) (paths, rounds int) {
-	found, err := finding.Check(t.Context(), r.Program, finding.Options{Cache: r.Cache, Budget: testBudget, Result: r})
+	subject, err := ask.Prepare(r.Program, []cachemodel.Config{r.Cache}, exact.Options{Budget: testBudget})
+	if err != nil {
+		t.Fatal(err)
+	}
+	found, err := check.Run(t.Context(), subject, check.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}

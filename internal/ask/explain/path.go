@@ -9,7 +9,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
-	"github.com/cachevet/cachevet/internal/report"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 )
 
 // A Path is a witness as JSON: all that it takes to replay it.
@@ -79,7 +79,7 @@ func (m model) path(w *exact.Witness) *Path {
 		if s.Access < 0 {
 			continue
 		}
-		a := report.NewAccess(m.prog, m.accesses[s.Access], false)
+		a := schema.NewAccess(m.prog, m.accesses[s.Access], false)
 		p.Steps = append(p.Steps, PathStep{p.End, a.Function, a.File, a.Line, a.Addr, a.Block, a.Set, s.Hit})
 		p.End = nil
 	}

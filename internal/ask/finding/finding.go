@@ -1,13 +1,19 @@
+// Package finding defines what a check reports. Every question that finds
+// something to act on adds a [Finding] to a [Report], and every output format
+// reads that one type. The package holds the data, its order, and the phrases that
+// several questions' messages share. It analyses nothing.
 package finding
 
 import (
 	"context"
+	"fmt"
 	"strconv"
 
 	"github.com/cachevet/cachevet/cachemodel"
+	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/base/display"
-	"github.com/cachevet/cachevet/internal/report"
 )
 
 // Kinds of [Report].
@@ -18,7 +24,7 @@ const (
 
 // A Report is the outcome of a check, or of a comparison of two results.
 type Report struct {
-	report.Header
+	schema.Header
 	Kind string `json:"kind"`
 	// Unknown is set if hotspots that rest only on unknown code are reported.
 	Unknown bool `json:"unknown_code,omitempty"`
@@ -32,9 +38,14 @@ type Report struct {
 
 	// DirectiveFiles lists the files that have directives, as positions name them.
 	DirectiveFiles []string `json:"-"`
-	// Result classifies the program in [Options.Cache]. It is nil if the check
-	// had no need of that.
-	Result *exact.Result `json:"-"`
+}
+
+// Add adds a finding.
+func (r *Report) Add(f Finding) { r.Findings = append(r.Findings, f) }
+
+// Notef adds a note.
+func (r *Report) Notef(format string, args ...any) {
+	r.Notes = append(r.Notes, fmt.Sprintf(format, args...))
 }
 
 // A Summary counts what was looked at, and what was left out of the findings.
@@ -81,23 +92,23 @@ type Finding struct {
 	// that counting has proved; see [Finding.Prove].
 	Evidence *Evidence `json:"-"`
 
-	// prove finds the evidence for such a hotspot.
-	prove func(context.Context) (*Evidence, error)
+	// FindEvidence looks for the evidence of such a hotspot.
+	FindEvidence func(context.Context) (*Evidence, error) `json:"-"`
 }
 
 // Prove looks for the evidence of a hotspot that counting has proved, which
 // takes the engine and up to the budget of one set. It may find none. It does
 // nothing to other findings.
 func (f *Finding) Prove(ctx context.Context) (err error) {
-	if f.prove != nil {
-		f.Evidence, err = f.prove(ctx)
-		f.prove = nil
+	if f.FindEvidence != nil {
+		f.Evidence, err = f.FindEvidence(ctx)
+		f.FindEvidence = nil
 	}
 	return err
 }
 
-// maxProofs is how many counted hotspots [Report.Prove] takes on.
-const maxProofs = 10
+// MaxProofs is how many counted hotspots [Report.Prove] takes on.
+const MaxProofs = 10
 
 // Prove calls [Finding.Prove] for the worst few hotspots that counting has
 // proved. It returns a note on those that are left without evidence, or "".
@@ -108,7 +119,8 @@ func (r *Report) Prove(ctx context.Context) (note string, err error) {
 		if f.Hotspot == nil || !f.Hotspot.AtLeast || f.Change == Fixed {
 			continue
 		}
-		if counted++; counted <= maxProofs && err == nil {
+		counted++
+		if counted <= MaxProofs && err == nil {
 			err = f.Prove(ctx)
 		}
 		if f.Evidence == nil {
@@ -116,7 +128,8 @@ func (r *Report) Prove(ctx context.Context) (note string, err error) {
 		}
 	}
 	if without > 0 {
-		note = "To bound the work, no path is given for " + display.Count(without, "large hotspot") + " that counting lines has proved."
+		note = "To bound the work, no path is given for " + display.Count(without, "large hotspot") +
+			" that counting lines has proved."
 	}
 	return note, err
 }
@@ -126,6 +139,14 @@ type Place struct {
 	File string `json:"file,omitempty"`
 	Line int    `json:"line,omitempty"`
 	Col  int    `json:"column,omitempty"`
+}
+
+// PlaceOf returns the place of pos, which may be nil.
+func PlaceOf(pos *cfg.Pos) Place {
+	if pos == nil {
+		return Place{}
+	}
+	return Place{pos.File, pos.Line, pos.Col}
 }
 
 // String returns "file:line:column", or as much of that as is known.

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cachevet/cachevet/internal/ask/check"
+	"github.com/cachevet/cachevet/internal/ask/profile"
 	"github.com/cachevet/cachevet/internal/base/suggest"
 )
 
@@ -26,6 +28,17 @@ func (c Check) Cold() float64 {
 		return 0.005
 	}
 	return *c.cold
+}
+
+// CheckOptions returns the options of a check that s asks for, with its profile read.
+func (s *Settings) CheckOptions() (opt check.Options, err error) {
+	opt = check.Options{
+		SourceRoots: s.SourceRoots, Unknown: s.Check.Unknown, Undecided: s.Check.FailOnUndecided, Cold: s.Check.Cold(),
+	}
+	if s.Check.Profile != "" {
+		opt.Profile, err = profile.Read(s.Check.Profile)
+	}
+	return opt, err
 }
 
 var checkOptions = []option{

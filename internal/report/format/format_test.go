@@ -15,6 +15,9 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"github.com/cachevet/cachevet/cachemodel"
+	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask"
+	"github.com/cachevet/cachevet/internal/ask/check"
 	"github.com/cachevet/cachevet/internal/ask/finding"
 	"github.com/cachevet/cachevet/irload"
 )
@@ -31,7 +34,11 @@ func checked(t *testing.T) *finding.Report {
 	if err != nil {
 		t.Fatal(err)
 	}
-	r, err := finding.Check(t.Context(), p, finding.Options{Cache: cachemodel.Config{Ways: 2, Sets: 1, Line: 32}})
+	subject, err := ask.Prepare(p, []cachemodel.Config{{Ways: 2, Sets: 1, Line: 32}}, exact.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	r, err := check.Run(t.Context(), subject, check.Options{})
 	if err != nil || len(r.Findings) != 1 {
 		t.Fatalf("got %+v, %v; want one finding", r, err)
 	}

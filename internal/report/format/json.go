@@ -11,7 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/cachevet/cachevet/internal/ask/finding"
-	"github.com/cachevet/cachevet/internal/report"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 )
 
 func writeJSON(_ context.Context, w io.Writer, r *finding.Report, opt Options) error {
@@ -36,7 +36,7 @@ func writeJSON(_ context.Context, w io.Writer, r *finding.Report, opt Options) e
 // Neither can occur outside a string.
 func encode[T finding.Report | sarifLog | []codeQuality](w io.Writer, document T) error {
 	var text bytes.Buffer
-	if err := report.WriteJSON(&text, document); err != nil {
+	if err := schema.WriteJSON(&text, document); err != nil {
 		return err
 	}
 	safe, last := make([]byte, 0, text.Len()), ' '

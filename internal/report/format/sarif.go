@@ -12,8 +12,8 @@ import (
 
 	"github.com/cachevet/cachevet/internal/ask/explain"
 	"github.com/cachevet/cachevet/internal/ask/finding"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/base/display"
-	"github.com/cachevet/cachevet/internal/report"
 )
 
 const (
@@ -39,7 +39,7 @@ type sarifRun struct {
 	} `json:"tool"`
 	Invocations []sarifInvocation `json:"invocations"`
 	Results     []sarifResult     `json:"results"`
-	Properties  report.Header     `json:"properties"`
+	Properties  schema.Header     `json:"properties"`
 }
 
 type sarifText struct {

@@ -10,8 +10,8 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/base/display"
-	"github.com/cachevet/cachevet/internal/report"
 )
 
 // limits bounds what a page embeds, so that a browser opens the report of any
@@ -49,7 +49,7 @@ type builder struct {
 func build(ctx context.Context, r *exact.Result, opt Options, lim limits) (*page, error) {
 	b := &builder{Options: opt, limits: lim, result: r, prog: r.Program,
 		blockIDs: map[cachemodel.Block]int{}, proofIDs: map[string]int{}, placeIDs: map[placeKey]int{}, fileIDs: map[string]int{}}
-	b.Header = report.NewHeader(r.Program, r.Cache)
+	b.Header = schema.NewHeader(r.Program, r.Cache)
 	b.page.Title, b.CacheText = display.Text(opt.Title), b.Cache.String()
 	b.addFunctions()
 	for _, i := range opt.Focus {

@@ -1,6 +1,6 @@
 package htmlreport
 
-import "github.com/cachevet/cachevet/internal/report"
+import "github.com/cachevet/cachevet/internal/ask/schema"
 
 // The types of this file are the JSON that the page reads; assets/types.js
 // describes them again for the type checker. Large tables are stored a column
@@ -9,7 +9,7 @@ import "github.com/cachevet/cachevet/internal/report"
 const none = -1
 
 type page struct {
-	report.Header
+	schema.Header
 	Title     string `json:"title"`
 	CacheText string `json:"cacheText"`
 	// Totals counts accesses by exact.Class.

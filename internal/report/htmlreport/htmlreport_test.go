@@ -13,6 +13,8 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask"
+	"github.com/cachevet/cachevet/internal/ask/check"
 	"github.com/cachevet/cachevet/internal/ask/finding"
 	"github.com/cachevet/cachevet/internal/base/source"
 	"github.com/cachevet/cachevet/internal/base/testenv"
@@ -64,11 +66,15 @@ const testBudget = 200_000
 // analyse returns what a report is made of.
 func analyse(t testing.TB, p *cfg.Program, c cachemodel.Config, sources *source.Finder) (*exact.Result, Options) {
 	t.Helper()
-	r, err := exact.Classify(t.Context(), p, c, exact.Options{Budget: testBudget})
+	subject, err := ask.Prepare(p, []cachemodel.Config{c}, exact.Options{Budget: testBudget})
 	if err != nil {
 		t.Fatal(err)
 	}
-	found, err := finding.Check(t.Context(), p, finding.Options{Cache: c, Budget: testBudget})
+	r, err := subject.Caches[0].Classify(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	found, err := check.Run(t.Context(), subject, check.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
