@@ -59,7 +59,7 @@ func (l *Linker) Assumptions() []string {
 		if s.Basis == Taken {
 			place := "" // past the limit, places are only counted
 			if len(unresolved) < maxListed {
-				place = fmt.Sprintf("%#x in %s", s.Addr, display.Demangle(l.prog.Funcs[s.Func].Name))
+				place = l.describe(s)
 			}
 			unresolved = append(unresolved, place)
 		}
@@ -70,4 +70,13 @@ func (l *Linker) Assumptions() []string {
 				"-targets names their targets: %s.", len(unresolved), total, display.Some(unresolved, maxListed)))
 	}
 	return append(all, slices.Sorted(maps.Keys(granted))...)
+}
+
+// describe names a site as -targets takes it. An estimated address would mean nothing to the user.
+func (l *Linker) describe(s Site) string {
+	function := display.Demangle(l.prog.Funcs[s.Func].Name)
+	if l.prog.Layout == cfg.Estimate && s.Pos != nil {
+		return fmt.Sprintf("%s:%d in %s", display.BaseName(s.Pos.File), s.Pos.Line, function)
+	}
+	return fmt.Sprintf("%#x in %s", s.Addr, function)
 }
