@@ -32,7 +32,8 @@ func New() *analysis.Analyzer {
 		Run:        o.run,
 	}
 	o.shared.Register(&a.Flags, settings.AllGroups)
-	a.Flags.Func("report", "`what` to report: findings (the default), all, which adds the classes of every line, or none", o.setReport)
+	a.Flags.Func("report", "`what` to report: findings (the default), all, which adds the classes of every "+
+		"line, or none", o.setReport)
 	return a
 }
 
@@ -90,12 +91,14 @@ func (o *options) analyze(ctx context.Context, u *unit) (_ *Result, err error) {
 	// A dependency is checked against the cache of the project that uses it.
 	dependency := u.Module != nil && u.Module.Version != ""
 	if !dependency {
-		if u.settings, err = o.shared.Resolve(u.dir); err != nil {
+		u.settings, err = o.shared.Resolve(u.dir)
+		if err != nil {
 			return nil, err
 		}
 	}
 	if dependency || u.settings.File == "" {
-		if u.settings, err = o.shared.Resolve("."); err != nil {
+		u.settings, err = o.shared.Resolve(".")
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -61,7 +61,8 @@ func (f *files) pos(file string, number, col int) token.Pos {
 		return start
 	}
 	physical := f.fset.File(start)
-	if at := start + token.Pos(col-1); physical.Offset(start)+col <= physical.Size() && physical.Line(at) == physical.Line(start) {
+	if at := start + token.Pos(col-1); physical.Offset(start)+col <= physical.Size() &&
+		physical.Line(at) == physical.Line(start) {
 		return at
 	}
 	return start

@@ -28,7 +28,9 @@ func (u *unit) load(ctx context.Context) (*Result, error) {
 		}
 		return u.newResult(p, func(fn *ssa.Function) []cfg.FuncID { return compiledFrom(p, fn) }), nil
 	}
-	lower := gossa.Options{Arch: build.Default.GOARCH, Base: opt.Base, Strict: opt.NoGoAssumptions, Targets: opt.Targets}
+	lower := gossa.Options{
+		Arch: build.Default.GOARCH, Base: opt.Base, Strict: opt.NoGoAssumptions, Targets: opt.Targets,
+	}
 	if opt.Entry != nil {
 		lower.Entry = opt.Entry.MatchString
 	}
@@ -63,7 +65,8 @@ func (u *unit) loadMachine(ctx context.Context) (*cfg.Program, error) {
 	}
 	for _, f := range p.Funcs {
 		if f.Pos != nil && filepath.Ext(f.Pos.File) == ".go" && slices.Contains(u.IgnoredFiles, f.Pos.File) {
-			return nil, fmt.Errorf("the machine code has %s, which is excluded here: use the same GOOS, GOARCH and tags for both, and give tags in GOFLAGS",
+			return nil, fmt.Errorf("the machine code has %s, which is excluded here: use the same GOOS, "+
+				"GOARCH and tags for both, and give tags in GOFLAGS",
 				filepath.Base(f.Pos.File))
 		}
 	}

@@ -49,12 +49,13 @@ func (u *unit) newResult(p *cfg.Program, funcs func(*ssa.Function) []cfg.FuncID)
 		return ask.Prepare(p, s.Caches(), exact.Options{Budget: s.Budget})
 	})
 	return &Result{
-		Cache:       s.Cache,
-		Layout:      p.Layout,
-		Assumptions: slices.Concat(s.Assumptions(), schema.PageAssumptions(p, s.Cache.Sets, s.Cache.Line), p.Assumptions),
-		subject:     subject,
-		files:       u.files,
-		funcs:       funcs,
+		Cache:  s.Cache,
+		Layout: p.Layout,
+		Assumptions: slices.Concat(s.Assumptions(), schema.PageAssumptions(p, s.Cache.Sets, s.Cache.Line),
+			p.Assumptions),
+		subject: subject,
+		files:   u.files,
+		funcs:   funcs,
 		classify: sync.OnceValues(func() (*exact.Result, error) {
 			prepared, err := subject()
 			if err != nil {

@@ -60,7 +60,8 @@ func runCheck(ctx context.Context, j *job, out *findingWriter) error {
 	if err != nil {
 		return err
 	}
-	if opt.Sources, err = goSources(ctx, p, j.args); err != nil {
+	opt.Sources, err = goSources(ctx, p, j.args)
+	if err != nil {
 		return err
 	}
 	opt.Whole = true
@@ -76,14 +77,16 @@ func runCheck(ctx context.Context, j *job, out *findingWriter) error {
 		j.warnOfEdits(r.DirectiveFiles)
 	}
 	if before != nil {
-		if r, err = baseline.Since(before, r); err != nil {
+		r, err = baseline.Since(before, r)
+		if err != nil {
 			return err
 		}
 	}
 	// An undecided loop may be a hotspot, so it fails wherever one would.
 	out.fails = func(f *finding.Finding) bool {
 		on := j.settings.Check
-		return f.Fails() || f.Change == "" && (on.FailOnHotspots && f.Hotspot != nil || on.FailOnUndecided && f.Rule == finding.RuleUndecided)
+		return f.Fails() || f.Change == "" && (on.FailOnHotspots && f.Hotspot != nil || on.FailOnUndecided &&
+			f.Rule == finding.RuleUndecided)
 	}
 	if out.wants(j, "html") {
 		out.classes, err = j.classify(ctx, subject.Caches[0])
@@ -110,7 +113,8 @@ func (j *job) warnOfEdits(sources []string) {
 	for _, name := range sources {
 		path, _ := finder.Path(name)
 		if info, err := os.Stat(path); err == nil && !built.IsZero() && info.ModTime().Sub(built) > checkout {
-			j.warnf("%s is newer than the input: if its lines have moved, compile it again, or its directives are checked on the wrong code", path)
+			j.warnf("%s is newer than the input: if its lines have moved, compile it again, or its "+
+				"directives are checked on the wrong code", path)
 		}
 	}
 }
@@ -124,7 +128,8 @@ func (j *job) readBaseline() (*baseline.Result, error) {
 	case path == "-" && slices.Contains(j.args, "-"):
 		return nil, usagef("standard input cannot be both the program and the baseline")
 	case sameFile(path, j.outPath):
-		return nil, usagef("-o %s would overwrite the baseline with only the changes; to renew it, give -baseline= with no file", j.outPath)
+		return nil, usagef("-o %s would overwrite the baseline with only the changes; to renew it, give "+
+			"-baseline= with no file", j.outPath)
 	}
 	return j.readResult(path)
 }

@@ -52,7 +52,8 @@ func goSources(ctx context.Context, p *cfg.Program, args []string) (map[string][
 	sources := map[string][]byte{}
 	for _, pkg := range found {
 		for _, name := range pkg.GoFiles {
-			if sources[name], err = textfile.Read(name, textfile.MaxSize); err != nil {
+			sources[name], err = textfile.Read(name, textfile.MaxSize)
+			if err != nil {
 				return nil, err
 			}
 		}

@@ -38,14 +38,15 @@ type findingWriter struct {
 type extraOutput struct{ format, path string }
 
 func (fw *findingWriter) register(fs *flag.FlagSet) {
-	fs.Func("also", "`FORMAT=FILE` writes the same result to a file in another format too; may be repeated", func(text string) error {
-		name, path, _ := strings.Cut(text, "=")
-		if path == "" {
-			return errors.New("want FORMAT=FILE, as in sarif=cachevet.sarif")
-		}
-		fw.also = append(fw.also, extraOutput{name, path})
-		return nil
-	})
+	fs.Func("also", "`FORMAT=FILE` writes the same result to a file in another format too; may be repeated",
+		func(text string) error {
+			name, path, _ := strings.Cut(text, "=")
+			if path == "" {
+				return errors.New("want FORMAT=FILE, as in sarif=cachevet.sarif")
+			}
+			fw.also = append(fw.also, extraOutput{name, path})
+			return nil
+		})
 }
 
 // checkFiles finds fault with the outputs before the work is done. None may be
@@ -53,7 +54,8 @@ func (fw *findingWriter) register(fs *flag.FlagSet) {
 func (fw *findingWriter) checkFiles(j *job, read ...string) error {
 	for i, out := range fw.also {
 		var ok bool
-		if fw.also[i].format, ok = j.command.findFormat(out.format); !ok {
+		fw.also[i].format, ok = j.command.findFormat(out.format)
+		if !ok {
 			return usagef("-also: unknown format %q: want %s", out.format, orList(j.command.formats))
 		}
 		if err := outfile.Check(out.path); err != nil {
@@ -66,7 +68,9 @@ func (fw *findingWriter) checkFiles(j *job, read ...string) error {
 			return usagef("%s is named for two outputs", out.path)
 		}
 		taken[filepath.Clean(out.path)] = true
-		if slices.ContainsFunc(slices.Concat(read, j.args), func(path string) bool { return sameFile(path, out.path) }) {
+		if slices.ContainsFunc(slices.Concat(read, j.args), func(path string) bool {
+			return sameFile(path, out.path)
+		}) {
 			return usagef("writing %s would overwrite an input", out.path)
 		}
 	}
@@ -79,7 +83,9 @@ func (fw *findingWriter) outputs(j *job) []extraOutput {
 
 // wants reports whether any output has one of the formats.
 func (fw *findingWriter) wants(j *job, formats ...string) bool {
-	return slices.ContainsFunc(fw.outputs(j), func(out extraOutput) bool { return slices.Contains(formats, out.format) })
+	return slices.ContainsFunc(fw.outputs(j), func(out extraOutput) bool {
+		return slices.Contains(formats, out.format)
+	})
 }
 
 // write writes r, prints its summary, and returns errFailed if a finding fails.

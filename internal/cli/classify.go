@@ -45,11 +45,13 @@ cachevet classify -format html -o report.html examples/filter.ll`,
 		var c classifier
 		fs.BoolVar(&c.misses, "misses", false, "also say whether each access misses never, once or repeatedly")
 		fs.BoolVar(&c.list, "list", false, "print the source, with the classes of each line")
-		fs.StringVar(&c.trace, "trace", "", "replay the run recorded in this `file` (qemu's exec log, or addresses), and fail if it contradicts a class")
-		fs.Func("trace-bias", "`offset` that the loader added to the trace's addresses (default: the one that fits)", func(text string) (err error) {
-			c.replay.Bias, err = settings.ParseAddress(text)
-			return err
-		})
+		fs.StringVar(&c.trace, "trace", "", "replay the run recorded in this `file` (qemu's exec log, or "+
+			"addresses), and fail if it contradicts a class")
+		fs.Func("trace-bias", "`offset` that the loader added to the trace's addresses (default: the one that fits)",
+			func(text string) (err error) {
+				c.replay.Bias, err = settings.ParseAddress(text)
+				return err
+			})
 		return c.run
 	},
 }
@@ -81,7 +83,8 @@ func (c *classifier) run(ctx context.Context, j *job) error {
 		r.Trace, err = textfile.Await(ctx, func() (*trace.Report, error) {
 			return trace.ReplayFile(ctx, c.trace, r.Result(), c.replay)
 		})
-		if r.Interrupted = ctx.Err() != nil; err != nil && !r.Interrupted {
+		r.Interrupted = ctx.Err() != nil
+		if err != nil && !r.Interrupted {
 			return err
 		}
 	}

@@ -79,7 +79,8 @@ func (j *job) run(args []string) error {
 		return errReported
 	}
 	var err error
-	if j.command, err = findCommand(args[0]); err != nil {
+	j.command, err = findCommand(args[0])
+	if err != nil {
 		return err
 	}
 	var shared settings.Flags
@@ -93,7 +94,8 @@ func (j *job) run(args []string) error {
 		return err
 	}
 	if j.command.groups != 0 {
-		if j.settings, err = shared.Resolve("."); err != nil {
+		j.settings, err = shared.Resolve(".")
+		if err != nil {
 			return err
 		}
 		for _, text := range j.settings.Warnings {

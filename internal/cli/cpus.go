@@ -51,7 +51,8 @@ func writeCPUs(w io.Writer, cpus []cachemodel.CPU) {
 		if cpu.PolicyDocumented {
 			known = "documented"
 		}
-		fmt.Fprintf(w, "%-12s %6s %5d %5d %5d  %v (%s)\n", cpu.Name, display.Bytes(c.Size()), c.Ways, c.Sets, c.Line, c.Policy, known)
+		fmt.Fprintf(w, "%-12s %6s %5d %5d %5d  %v (%s)\n",
+			cpu.Name, display.Bytes(c.Size()), c.Ways, c.Sets, c.Line, c.Policy, known)
 	}
 	fmt.Fprint(w, "\nsources:\n")
 	for _, cpu := range cpus {
@@ -77,7 +78,8 @@ func writeCPUsJSON(w io.Writer, cpus []cachemodel.CPU) error {
 	}{Schema: schema.Version}
 	for _, cpu := range cpus {
 		c := cpu.Cache
-		doc.CPUs = append(doc.CPUs, row{cpu.Name, c.Policy, cpu.PolicyDocumented, c.Size(), c.Ways, c.Sets, c.Line, cpu.Source, cpu.Note})
+		doc.CPUs = append(doc.CPUs, row{cpu.Name, c.Policy, cpu.PolicyDocumented, c.Size(), c.Ways, c.Sets, c.Line,
+			cpu.Source, cpu.Note})
 	}
 	return schema.WriteJSON(w, doc)
 }

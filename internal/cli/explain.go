@@ -34,8 +34,10 @@ cachevet explain -ways 2 -size 256 -line 32 -at smooth -format html -o smooth.ht
 	setup: func(fs *flag.FlagSet) runFunc {
 		var e explainer
 		fs.StringVar(&e.at, "at", "", "the `place` to explain: FILE:LINE, a function, an address or a named block")
-		fs.IntVar(&e.limit, "limit", 8, "in text, explain at most this `number` of accesses, and of hotspots; 0 for all")
-		fs.BoolVar(&e.misses, "misses", false, "in JSON and HTML, also say whether each access misses never, once or repeatedly")
+		fs.IntVar(&e.limit, "limit", 8, "in text, explain at most this `number` of accesses, and of "+
+			"hotspots; 0 for all")
+		fs.BoolVar(&e.misses, "misses", false,
+			"in JSON and HTML, also say whether each access misses never, once or repeatedly")
 		fs.BoolVar(&e.noHotspots, "no-hotspots", false, "save the time of looking for hotspots")
 		return e.run
 	},
@@ -77,10 +79,12 @@ func (e *explainer) run(ctx context.Context, j *job) error {
 	var found *finding.Report
 	var hotspots []finding.Finding
 	if !e.noHotspots {
-		if found, err = j.check(ctx, subject, check.Options{}); err != nil {
+		found, err = j.check(ctx, subject, check.Options{})
+		if err != nil {
 			return err
 		}
-		if hotspots, err = place.Hotspots(ctx, found.Findings); err != nil {
+		hotspots, err = place.Hotspots(ctx, found.Findings)
+		if err != nil {
 			return err
 		}
 	}
@@ -113,7 +117,9 @@ func (e *explainer) locate(ctx context.Context, j *job, s *ask.Subject) (explain
 	}
 	if place.Line > 0 && !e.noHotspots {
 		found, err := j.check(ctx, s, check.Options{})
-		if err != nil || slices.ContainsFunc(found.Findings, func(f finding.Finding) bool { return f.Rule == finding.RuleHotspot && place.Reports(f) }) {
+		if err != nil || slices.ContainsFunc(found.Findings, func(f finding.Finding) bool {
+			return f.Rule == finding.RuleHotspot && place.Reports(f)
+		}) {
 			return place, err
 		}
 	}

@@ -43,7 +43,8 @@ func (c *command) findFormat(name string) (string, bool) {
 func (j *job) setFormat(name string) error {
 	format, ok := j.command.findFormat(name)
 	if !ok {
-		return fmt.Errorf("unknown format %q%s: want %s", name, suggest.Hint(name, j.command.formats), orList(j.command.formats))
+		return fmt.Errorf("unknown format %q%s: want %s",
+			name, suggest.Hint(name, j.command.formats), orList(j.command.formats))
 	}
 	j.format = format
 	return nil

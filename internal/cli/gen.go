@@ -37,9 +37,11 @@ cachevet gen to-empty -policy fifo -ways 4 -exist-miss work -at back -o cold.gra
 	setup: func(fs *flag.FlagSet) runFunc {
 		g := &generator{flags: fs, question: newQuestion(fs)}
 		g.shared.Register(fs, settings.CacheGroup)
-		fs.Func("exist", "reduce to exist-hit or exist-miss: `hit|miss` (default hit, but miss for a circuit)", g.setExist)
+		fs.Func("exist", "reduce to exist-hit or exist-miss: `hit|miss` (default hit, but miss for a circuit)",
+			g.setExist)
 		fs.BoolVar(&g.thrice, "thrice", false, "rewrite the formula so that no literal occurs more than twice")
-		fs.BoolVar(&g.solve, "solve", false, "print the answer and its assignment, circuit or run, instead of the graph")
+		fs.BoolVar(&g.solve, "solve", false, "print the answer and its assignment, circuit or run, instead "+
+			"of the graph")
 		fs.BoolVar(&g.direct, "direct", false, "like -solve, but search the machine itself, with no cache")
 		return g.run
 	},
@@ -83,7 +85,8 @@ var genKinds = []genKind{
 
 func (g *generator) setExist(text string) error {
 	typed := strings.TrimPrefix(suggest.Fold(text), "exist")
-	if g.miss = typed == "miss"; !g.miss && typed != "hit" {
+	g.miss = typed == "miss"
+	if !g.miss && typed != "hit" {
 		return usagef("want hit or miss")
 	}
 	return nil
@@ -105,17 +108,21 @@ func (g *generator) run(ctx context.Context, j *job) error {
 		return usagef("no reduction: want %s", orList(names))
 	}
 	typed := suggest.Fold(j.args[0])
-	i := slices.IndexFunc(genKinds, func(k genKind) bool { return typed == suggest.Fold(k.name) || slices.Contains(k.synonyms, typed) })
+	i := slices.IndexFunc(genKinds, func(k genKind) bool {
+		return typed == suggest.Fold(k.name) || slices.Contains(k.synonyms, typed)
+	})
 	if i < 0 {
 		return usagef("unknown reduction %q%s: want %s", j.args[0], suggest.Hint(j.args[0], names), orList(names))
 	}
 	kind := genKinds[i]
 	for _, name := range g.given() {
 		if !slices.Contains(strings.Fields(kind.flags+" o format config"), name) {
-			return usagef("-%s does not apply to gen %s, which takes -%s", name, kind.name, strings.ReplaceAll(kind.flags, " ", ", -"))
+			return usagef("-%s does not apply to gen %s, which takes -%s",
+				name, kind.name, strings.ReplaceAll(kind.flags, " ", ", -"))
 		}
 	}
-	if j.args = j.args[1:]; len(j.args) != 1 {
+	j.args = j.args[1:]
+	if len(j.args) != 1 {
 		return usagef("gen %s takes one input, or - for standard input", kind.name)
 	}
 	if err := g.resolve(j, kind); err != nil {

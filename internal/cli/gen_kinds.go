@@ -83,10 +83,12 @@ func (s instance[S]) generate(ctx context.Context, j *job, g *generator) error {
 
 // readFormula returns the job's formula, and how many variables its file has.
 func (g *generator) readFormula(j *job) (f *reduction.Formula, name string, vars int, err error) {
-	if f, name, err = readInstance(j, reduction.ReadFormula); err != nil {
+	f, name, err = readInstance(j, reduction.ReadFormula)
+	if err != nil {
 		return nil, "", 0, err
 	}
-	if vars = f.Vars; g.thrice {
+	vars = f.Vars
+	if g.thrice {
 		f, err = f.Thrice()
 	}
 	return f, name, vars, err
@@ -107,7 +109,8 @@ func (g *generator) formula(ctx context.Context, j *job) error {
 	present := func(a reduction.Assignment, doc *genSolution) {
 		doc.Assignment = make([]int, vars)
 		for i, value := range a[:vars] {
-			if doc.Assignment[i] = i + 1; !value {
+			doc.Assignment[i] = i + 1
+			if !value {
 				doc.Assignment[i] = -(i + 1)
 			}
 		}

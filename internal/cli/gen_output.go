@@ -42,16 +42,19 @@ func (j *job) writeGenerated(doc genDocument) error {
 func (j *job) writeProblem(p *reduction.Problem, claim string) error {
 	file := "FILE"
 	if j.outPath != "" && j.outPath != "-" && j.format == "text" {
-		if file = j.outPath; strings.HasPrefix(file, "-") {
+		file = j.outPath
+		if strings.HasPrefix(file, "-") {
 			file = "./" + file
 		}
 	}
 	var text strings.Builder
-	fmt.Fprintf(&text, "# %s\n# The answer is yes exactly if %s.\n", display.Text(queryLine(p, file)), display.Text(claim))
+	fmt.Fprintf(&text, "# %s\n# The answer is yes exactly if %s.\n",
+		display.Text(queryLine(p, file)), display.Text(claim))
 	if err := irload.WriteGraph(&text, p.Program); err != nil {
 		return err
 	}
-	return j.writeGenerated(genDocument{Cache: new(schema.NewHeader(p.Program, p.Cache).Cache), Query: new(newQueryJSON(p)), Graph: text.String()})
+	return j.writeGenerated(genDocument{Cache: new(schema.NewHeader(p.Program, p.Cache).Cache),
+		Query: new(newQueryJSON(p)), Graph: text.String()})
 }
 
 // queryLine returns the command that answers p, once that is in a file.
@@ -65,7 +68,8 @@ func queryLine(p *reduction.Problem, file string) string {
 		line = fmt.Sprintf(" -line %d", c.Line)
 	}
 	return fmt.Sprintf("cachevet query -policy %v -ways %d -sets %d%s -initial %v -exist-%s %s -at %s %s",
-		c.Policy, c.Ways, c.Sets, line, c.Initial, q.Exist, shellWord(q.Block), shellWord(q.Function+":"+q.Node), shellWord(file))
+		c.Policy, c.Ways, c.Sets, line, c.Initial, q.Exist, shellWord(q.Block), shellWord(q.Function+":"+q.Node),
+		shellWord(file))
 }
 
 var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
@@ -98,10 +102,12 @@ func (j *job) writeSolution(doc *genSolution, answer exact.Answer, name, wanted 
 		if j.format == "json" {
 			return schema.WriteJSON(w, doc)
 		}
-		verdict := map[exact.Answer]string{exact.Yes: name + " has a " + wanted, exact.No: name + " has no " + wanted}[answer]
+		verdict := map[exact.Answer]string{exact.Yes: name + " has a " + wanted,
+			exact.No: name + " has no " + wanted}[answer]
 		how, short := "by searching the machine", "the machine has more configurations than the search can hold"
 		if doc.Cache != nil {
-			how = fmt.Sprintf("as exist-%s under %s with %s", doc.Query.Exist, doc.Cache.Policy, display.Count(doc.Cache.Ways, "way"))
+			how = fmt.Sprintf("as exist-%s under %s with %s",
+				doc.Query.Exist, doc.Cache.Policy, display.Count(doc.Cache.Ways, "way"))
 			short = outOfBudget(j.settings.Budget)
 		}
 		fmt.Fprintf(w, "%v: %s (%s)\n", answer, display.Text(cmp.Or(verdict, short)), how)

@@ -34,17 +34,20 @@ cachevet graph -format promela -policy fifo -ways 4 -sets 1 examples/loop.graph`
 	formats: []string{"text", "json", "dot", "promela"},
 	setup: func(fs *flag.FlagSet) runFunc {
 		var g grapher
-		fs.Func("func", "with -format dot, draw only the functions that match this `regexp`", func(expr string) (err error) {
-			g.funcs, err = regexp.Compile(expr)
-			return err
-		})
-		fs.Func("set", "with -format promela, the `number` of the cache set to model (default 0)", func(text string) error {
-			set, err := strconv.ParseUint(text, 10, 31)
-			if g.set = new(int(set)); err != nil {
-				return errors.New("want a set's number, from 0 up")
-			}
-			return nil
-		})
+		fs.Func("func", "with -format dot, draw only the functions that match this `regexp`",
+			func(expr string) (err error) {
+				g.funcs, err = regexp.Compile(expr)
+				return err
+			})
+		fs.Func("set", "with -format promela, the `number` of the cache set to model (default 0)",
+			func(text string) error {
+				set, err := strconv.ParseUint(text, 10, 31)
+				g.set = new(int(set))
+				if err != nil {
+					return errors.New("want a set's number, from 0 up")
+				}
+				return nil
+			})
 		return g.run
 	},
 }

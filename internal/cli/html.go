@@ -22,12 +22,14 @@ func (j *job) writeHTML(ctx context.Context, w io.Writer, r *exact.Result, found
 	defer j.progress.set(working)
 	names := make([]string, len(j.args))
 	for i, arg := range j.args {
-		if names[i] = arg; filepath.IsAbs(arg) {
+		names[i] = arg
+		if filepath.IsAbs(arg) {
 			names[i] = filepath.Base(arg)
 		}
 	}
 	return htmlreport.Write(ctx, w, r, htmlreport.Options{
-		Title: display.Short(strings.Join(names, " "), 80), Findings: found, Focus: focus, Sources: source.NewFinder(j.settings.SourceRoots),
+		Title: display.Short(strings.Join(names, " "), 80), Findings: found, Focus: focus,
+		Sources: source.NewFinder(j.settings.SourceRoots),
 	})
 }
 

@@ -88,7 +88,8 @@ func buffered(to io.Writer, write func(w io.Writer) error) error {
 		err = w.Flush() // which also gives the first error as it was
 	}
 	const errorNoData, errorBrokenPipe = syscall.Errno(232), syscall.Errno(109) // of Windows
-	if errors.Is(err, syscall.EPIPE) || runtime.GOOS == "windows" && (errors.Is(err, errorNoData) || errors.Is(err, errorBrokenPipe)) {
+	if errors.Is(err, syscall.EPIPE) || runtime.GOOS == "windows" &&
+		(errors.Is(err, errorNoData) || errors.Is(err, errorBrokenPipe)) {
 		return errClosedPipe
 	}
 	return err

@@ -36,7 +36,9 @@ cachevet query -ways 4 -initial empty -exist-hit setup -at helper:in -format jso
 				return err
 			}
 			if j.format == "promela" {
-				return j.output(func(w io.Writer) error { return promela.WriteQuery(w, p.Program, p.Cache, p.Query, p.Miss) })
+				return j.output(func(w io.Writer) error {
+					return promela.WriteQuery(w, p.Program, p.Cache, p.Query, p.Miss)
+				})
 			}
 			return j.answer(ctx, p)
 		}
@@ -81,7 +83,8 @@ func (j *job) answer(ctx context.Context, p *reduction.Problem) error {
 	}
 	doc := queryDocument{Header: schema.NewHeader(p.Program, p.Cache), Query: newQueryJSON(p), Answer: answer.String()}
 	if answer == exact.Yes {
-		if doc.Witness, err = explain.QueryPath(p.Program, p.Cache, witness); err != nil {
+		doc.Witness, err = explain.QueryPath(p.Program, p.Cache, witness)
+		if err != nil {
 			return err
 		}
 	}

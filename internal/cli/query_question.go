@@ -35,16 +35,20 @@ func (q *question) pose(ctx context.Context, j *job) (*reduction.Problem, error)
 	}
 	p := &reduction.Problem{Miss: q.miss != ""}
 	var err error
-	if p.Cache, err = j.oneCache(); err != nil {
+	p.Cache, err = j.oneCache()
+	if err != nil {
 		return nil, err
 	}
-	if p.Program, err = j.load(ctx); err != nil {
+	p.Program, err = j.load(ctx)
+	if err != nil {
 		return nil, err
 	}
-	if p.Query.Func, p.Query.Node, err = findNode(p.Program, q.at); err != nil {
+	p.Query.Func, p.Query.Node, err = findNode(p.Program, q.at)
+	if err != nil {
 		return nil, fmt.Errorf("-at %s: %w", q.at, err)
 	}
-	if p.Query.Block, err = j.findBlock(p.Program, p.Cache, q.hit+q.miss); err != nil {
+	p.Query.Block, err = j.findBlock(p.Program, p.Cache, q.hit+q.miss)
+	if err != nil {
 		return nil, err
 	}
 	return p, nil
@@ -83,7 +87,8 @@ func findNode(p *cfg.Program, at string) (cfg.FuncID, cfg.Node, error) {
 	case len(holders) == 1:
 		return holders[0], cfg.Node(slices.Index(nodeNames(p.Funcs[holders[0]]), at)), nil
 	case len(holders) > 1:
-		return 0, 0, fmt.Errorf("%d functions have such a node: name one, as in %s:%s", len(holders), funcs[holders[0]], at)
+		return 0, 0, fmt.Errorf("%d functions have such a node: name one, as in %s:%s",
+			len(holders), funcs[holders[0]], at)
 	case missing != nil:
 		return 0, 0, missing
 	case colon >= 0:

@@ -42,7 +42,8 @@ func (d *queryDocument) writeText(w io.Writer, answer exact.Answer, set int, bud
 	fmt.Fprintf(w, "\nThe path from %s, in set %d:\n", display.Name(d.Witness.Entry), set)
 	lines := pathLines(d.Witness, set)
 	if extra := len(lines) - maxPathLines; extra > 0 {
-		lines = slices.Replace(lines, maxPathLines/2, maxPathLines/2+extra, fmt.Sprintf("(%d more, which -format json lists)", extra))
+		lines = slices.Replace(lines, maxPathLines/2, maxPathLines/2+extra,
+			fmt.Sprintf("(%d more, which -format json lists)", extra))
 	}
 	for _, line := range lines {
 		fmt.Fprintf(w, "  %s\n", display.Text(line))

@@ -88,9 +88,11 @@ func (r *Report) drawFunc(w io.Writer, id int, f *cfg.Func, accesses []exact.Acc
 			fmt.Fprintf(w, "\t\t%s -> %s\n", names[e.From], names[e.To])
 			continue
 		case cfg.Call:
-			fmt.Fprintf(w, "\t\t%s [shape=box, style=rounded, label=<call %s>]\n", box(i), label(display.Demangle(r.program.Funcs[e.Callee].Name)))
+			fmt.Fprintf(w, "\t\t%s [shape=box, style=rounded, label=<call %s>]\n",
+				box(i), label(display.Demangle(r.program.Funcs[e.Callee].Name)))
 		case cfg.Unknown:
-			fmt.Fprintf(w, "\t\t%s [shape=box, style=\"rounded,dashed\", label=<unknown code %s>]\n", box(i), label(display.Demangle(e.Name)))
+			fmt.Fprintf(w, "\t\t%s [shape=box, style=\"rounded,dashed\", label=<unknown code %s>]\n",
+				box(i), label(display.Demangle(e.Name)))
 		case cfg.Fetch:
 			end := 0
 			for end < len(accesses) && accesses[end].Edge == int32(i) {

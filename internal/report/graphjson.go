@@ -55,7 +55,10 @@ func WriteGraphJSON(w io.Writer, p *cfg.Program) error {
 		}
 		for i := range f.Edges {
 			e := &f.Edges[i]
-			edge := graphEdge{From: f.NodeName(e.From), To: f.NodeName(e.To), Kind: kindNames[e.Kind], Name: e.Name, graphPos: newGraphPos(e.Pos)}
+			edge := graphEdge{
+				From: f.NodeName(e.From), To: f.NodeName(e.To), Kind: kindNames[e.Kind], Name: e.Name,
+				graphPos: newGraphPos(e.Pos),
+			}
 			if e.Pos == nil && len(e.Spans) > 0 {
 				edge.graphPos = newGraphPos(e.Spans[0].Pos)
 			}

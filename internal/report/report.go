@@ -38,7 +38,10 @@ type Report struct {
 // New returns the report of results, of which there is at least one.
 func New(results []*exact.Result, opt Options) *Report {
 	first := results[0]
-	r := &Report{Options: opt, header: schema.NewHeader(first.Program, first.Cache), program: first.Program, results: results, accesses: first.Accesses}
+	r := &Report{
+		Options: opt, header: schema.NewHeader(first.Program, first.Cache), program: first.Program, results: results,
+		accesses: first.Accesses,
+	}
 	if len(results) > 1 {
 		r.header.Cache.Policy = schema.AllPolicies
 		r.accesses = slices.Clone(first.Accesses)
@@ -95,7 +98,10 @@ func (r *Report) differs(i int) bool {
 // WriteJSON writes the [Document], with one access a line. It does not hold
 // them all in memory.
 func (r *Report) WriteJSON(w io.Writer) error {
-	doc := Document{Header: r.header, Interrupted: r.Interrupted, Summary: schema.Summarize(r.accesses), Trace: r.Trace, Accesses: []Access{}}
+	doc := Document{
+		Header: r.header, Interrupted: r.Interrupted, Summary: schema.Summarize(r.accesses), Trace: r.Trace,
+		Accesses: []Access{},
+	}
 	if len(r.results) > 1 {
 		doc.Policies = map[string]schema.Summary{}
 		for _, result := range r.results {

@@ -78,7 +78,8 @@ func (r *Report) writeHead(w io.Writer) {
 	room := 56
 	for _, id := range r.program.Entries {
 		name := display.Short(display.Name(r.program.Funcs[id].Name), 160)
-		if room -= len(name + ", "); room < 0 && entries != nil {
+		room -= len(name + ", ")
+		if room < 0 && entries != nil {
 			break
 		}
 		entries = append(entries, name)
@@ -117,7 +118,8 @@ func (r *Report) writeTotals(w io.Writer, total tally) {
 	}
 	if r.Misses {
 		fmt.Fprintf(w, "misses in one run: %d never, %d once, %d repeatedly, %d undecided\n",
-			total.misses[exact.Never], total.misses[exact.Once], total.misses[exact.Repeatedly], total.misses[exact.MissesUndecided])
+			total.misses[exact.Never], total.misses[exact.Once], total.misses[exact.Repeatedly],
+			total.misses[exact.MissesUndecided])
 	}
 }
 
@@ -145,7 +147,9 @@ func (r *Report) writeFuncs(w io.Writer, funcs []tally, total tally) {
 		}
 	}
 	if r.Misses {
-		columns = append(columns, column{"repeatedly", func(t tally) string { return cell(t.misses[exact.Repeatedly]) }})
+		columns = append(columns, column{"repeatedly", func(t tally) string {
+			return cell(t.misses[exact.Repeatedly])
+		}})
 	}
 	if len(r.results) > 1 {
 		columns = append(columns, column{"differ", func(t tally) string { return cell(t.differ) }})
@@ -165,7 +169,9 @@ func (r *Report) writeFuncs(w io.Writer, funcs []tally, total tally) {
 	}
 	add("function", func(c column) string { return c.title })
 	for _, id := range order {
-		add(display.Short(display.Name(r.program.Funcs[id].Name), 160), func(c column) string { return c.cell(funcs[id]) })
+		add(display.Short(display.Name(r.program.Funcs[id].Name), 160), func(c column) string {
+			return c.cell(funcs[id])
+		})
 	}
 	if len(order) > 20 { // the totals have left the screen
 		add(fmt.Sprintf("(all %d functions)", len(order)), func(c column) string { return c.cell(total) })
@@ -177,7 +183,8 @@ func (r *Report) writeFuncs(w io.Writer, funcs []tally, total tally) {
 // place names access i.
 func (r *Report) place(i int) string {
 	a := r.accesses[i].Access
-	text := fmt.Sprintf("%s in %s", display.Text(schema.BlockName(r.program, a)), display.Short(display.Name(r.program.Funcs[a.Func].Name), 60))
+	text := fmt.Sprintf("%s in %s", display.Text(schema.BlockName(r.program, a)),
+		display.Short(display.Name(r.program.Funcs[a.Func].Name), 60))
 	if pos := r.program.Pos(a); pos != nil {
 		return display.Text(pos.String()) + ": " + text
 	}
@@ -208,7 +215,8 @@ func (r *Report) writeDifferences(w io.Writer, total tally) {
 
 func (r *Report) writeUndecided(w io.Writer, total tally) {
 	if r.Interrupted {
-		fmt.Fprintf(w, "\nInterrupted with %s undecided. The other classes are final.\n", display.Count(total.Undecided, "access"))
+		fmt.Fprintf(w, "\nInterrupted with %s undecided. The other classes are final.\n",
+			display.Count(total.Undecided, "access"))
 		return
 	}
 	open := func(i int) bool {
@@ -223,7 +231,8 @@ func (r *Report) writeUndecided(w io.Writer, total tally) {
 	if count == 0 {
 		return
 	}
-	fmt.Fprintf(w, "\nThe budget ran out for %s; -budget %s allows ten times the work.\n", display.Count(count, "access"), r.MoreBudget)
+	fmt.Fprintf(w, "\nThe budget ran out for %s; -budget %s allows ten times the work.\n",
+		display.Count(count, "access"), r.MoreBudget)
 	r.writeFirst(w, count, open, func(i int) string {
 		switch a := r.accesses[i]; {
 		case a.Class != exact.Undecided:

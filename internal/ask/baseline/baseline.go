@@ -41,7 +41,8 @@ func Parse(name string, text []byte) (*Result, error) {
 	wrong, mistyped := errors.AsType[*json.UnmarshalTypeError](err)
 	switch {
 	case r.Schema > schema.Version:
-		return nil, fmt.Errorf("%s: it has schema %d, and this cachevet reads schema %d: use a newer one", name, r.Schema, schema.Version)
+		return nil, fmt.Errorf("%s: it has schema %d, and this cachevet reads schema %d: use a newer one",
+			name, r.Schema, schema.Version)
 	case mistyped && wrong.Field != "":
 		field := wrong.Field[strings.LastIndexByte(wrong.Field, '.')+1:]
 		return nil, fmt.Errorf("%s:%d: %q cannot be a JSON %s", name, line(wrong.Offset), field, wrong.Value)
@@ -91,7 +92,8 @@ func (r *Result) command() string {
 // mismatch reports why two results cannot be compared, if they cannot.
 func mismatch(before, after *Result) error {
 	differ := func(what, a, b string) error {
-		return fmt.Errorf("%s and %s cannot be compared, because %s:\n%[1]s: %[4]s\n%[2]s: %[5]s", before.Name, after.Name, what, a, b)
+		return fmt.Errorf("%s and %s cannot be compared, because %s:\n%[1]s: %[4]s\n%[2]s: %[5]s",
+			before.Name, after.Name, what, a, b)
 	}
 	with := map[bool]string{true: "with it", false: "without it"}
 	switch {

@@ -14,7 +14,8 @@ import (
 // classRank and missesRank order what an access does, from good to bad. What is
 // undecided may miss.
 var (
-	classRank  = map[string]int{"unreachable": 0, "always-hit": 0, "definitely-unknown": 1, "undecided": 1, "always-miss": 2}
+	classRank = map[string]int{"unreachable": 0, "always-hit": 0, "definitely-unknown": 1, "undecided": 1,
+		"always-miss": 2}
 	missesRank = map[string]int{"repeatedly": 1, "undecided": 1}
 )
 
@@ -44,7 +45,9 @@ func diffClasses(r *finding.Report, before, after []schema.Access) {
 	misses := slices.ContainsFunc(before, counted) && slices.ContainsFunc(after, counted)
 	oldNames, oldFuncs := byFunction(before)
 	names, funcs := byFunction(after)
-	for _, name := range append(names, slices.DeleteFunc(oldNames, func(name string) bool { return funcs[name] != nil })...) {
+	for _, name := range append(names, slices.DeleteFunc(oldNames, func(name string) bool {
+		return funcs[name] != nil
+	})...) {
 		if f := diffFunction(oldFuncs[name], funcs[name], misses); f.Change != "" {
 			r.Findings = append(r.Findings, f)
 		} else {
@@ -87,7 +90,9 @@ func diffFunction(before, after function, misses bool) finding.Finding {
 		f.Change = finding.New
 	}
 	at := shown[0]
-	if slices.EqualFunc(before, after, func(a, b schema.Access) bool { return a.Size == b.Size && (a.Size > 0 || a.Block == b.Block) }) {
+	if slices.EqualFunc(before, after, func(a, b schema.Access) bool {
+		return a.Size == b.Size && (a.Size > 0 || a.Block == b.Block)
+	}) {
 		f.Change, f.Count = "", 0
 		for i, a := range after {
 			change := judge(weigh(misses, before[i]), weigh(misses, a))
@@ -98,13 +103,18 @@ func diffFunction(before, after function, misses bool) finding.Finding {
 				f.Change, at = change, a
 			}
 			const mostDetails = 5
-			if f.Count++; f.Count <= mostDetails {
-				f.Details = append(f.Details, fmt.Sprintf("%s:%d: %s was %s, is %s", path.Base(a.File), a.Line, a.Block, status(before[i], misses), status(a, misses)))
+			f.Count++
+			if f.Count <= mostDetails {
+				f.Details = append(f.Details, fmt.Sprintf("%s:%d: %s was %s, is %s",
+					path.Base(a.File), a.Line, a.Block, status(before[i], misses), status(a, misses)))
 			}
 		}
 	}
 	f.Function, f.Place = at.Function, finding.Place{File: at.File, Line: at.Line}
-	parts := []string{fmt.Sprintf("%s can miss (was %d)", display.Count(is[0], "access"), was[0]), fmt.Sprintf("%d always (was %d)", is[1], was[1])}
+	parts := []string{
+		fmt.Sprintf("%s can miss (was %d)", display.Count(is[0], "access"), was[0]),
+		fmt.Sprintf("%d always (was %d)", is[1], was[1]),
+	}
 	if misses {
 		parts = append(parts, fmt.Sprintf("%d repeatedly (was %d)", is[2], was[2]))
 	}

@@ -83,7 +83,8 @@ func diffFindings(r *finding.Report, before, after []finding.Finding, keepDirect
 	gone := slices.Repeat([]bool{true}, len(before))
 	for i, old := range pair(before, after) {
 		f := after[i]
-		if f.Change = finding.New; old >= 0 {
+		f.Change = finding.New
+		if old >= 0 {
 			gone[old], f.Change = false, change(&before[old], &f)
 		}
 		switch {

@@ -56,7 +56,8 @@ func Run(ctx context.Context, s *ask.Subject, opt Options) (*finding.Report, err
 	if opt.Profile != nil {
 		loops.Times = opt.Profile.Match(s.Program, files)
 		if opt.Whole && loops.Times.IsEmpty() {
-			return nil, fmt.Errorf("%s: no sample lies in this program: the profile is of another one", opt.Profile.Name)
+			return nil, fmt.Errorf("%s: no sample lies in this program: the profile is of another one",
+				opt.Profile.Name)
 		}
 		if loops.Times.Moved != nil {
 			r.Notef("The profile is of another build, so its times may be misplaced: in it, %s start on other lines.",

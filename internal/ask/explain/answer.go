@@ -89,14 +89,21 @@ func Explain(ctx context.Context, r *exact.Result, p Place, hotspots []finding.F
 	answer := &Answer{result: r, place: p}
 	chosen := slices.Clone(p.Accesses)
 	if limit > 0 {
-		interest := [...]int{exact.DefinitelyUnknown: 0, exact.AlwaysMiss: 1, exact.Undecided: 2, exact.AlwaysHit: 3, exact.Unreachable: 4}
-		slices.SortStableFunc(chosen, func(i, j int) int { return interest[r.Accesses[i].Class] - interest[r.Accesses[j].Class] })
+		interest := [...]int{
+			exact.DefinitelyUnknown: 0, exact.AlwaysMiss: 1, exact.Undecided: 2, exact.AlwaysHit: 3,
+			exact.Unreachable: 4,
+		}
+		slices.SortStableFunc(chosen, func(i, j int) int {
+			return interest[r.Accesses[i].Class] - interest[r.Accesses[j].Class]
+		})
 		chosen = chosen[:min(len(chosen), limit)]
 		slices.Sort(chosen)
 		answer.moreRounds = max(len(hotspots)-limit, 0)
 	}
 	for _, f := range hotspots[:len(hotspots)-answer.moreRounds] {
-		h := round{Finding: f, lack: "counting lines proves the hotspot, but the budget ran out before a path was found"}
+		h := round{
+			Finding: f, lack: "counting lines proves the hotspot, but the budget ran out before a path was found",
+		}
 		if e := f.Evidence; e != nil {
 			var err error
 			h.story, err = Round(ctx, e.Result, *e.Scope, e.Access)
@@ -214,7 +221,8 @@ func (a *Answer) heading(i int) string {
 	if access.Size > 0 {
 		what = fmt.Sprintf("%#x+%d, block %v", access.Addr, access.Size, access.Block)
 	}
-	heading := fmt.Sprintf("%v: %s in set %d, fetched by %s", access.Class, what, access.Block.Set, display.Demangle(p.Funcs[access.Func].Name))
+	heading := fmt.Sprintf("%v: %s in set %d, fetched by %s",
+		access.Class, what, access.Block.Set, display.Demangle(p.Funcs[access.Func].Name))
 	// An access spans several lines; the one asked about is the one to name.
 	if a.place.Line > 0 {
 		heading = fmt.Sprintf("%s:%d: %s", a.place.File, a.place.Line, heading)
@@ -254,9 +262,14 @@ type explainedHotspot struct {
 // result has them.
 func (a *Answer) WriteJSON(w io.Writer, misses bool) error {
 	r, m := a.result, modelOf(a.result)
-	doc := document{Header: schema.NewHeader(r.Program, r.Cache), Accesses: []explainedAccess{}, Hotspots: []explainedHotspot{}}
+	doc := document{
+		Header: schema.NewHeader(r.Program, r.Cache), Accesses: []explainedAccess{}, Hotspots: []explainedHotspot{},
+	}
 	for _, c := range a.accounts {
-		out := explainedAccess{Access: schema.NewAccess(r.Program, r.Accesses[c.access], misses), Proof: r.Proof(c.access), Omitted: c.lack}
+		out := explainedAccess{
+			Access: schema.NewAccess(r.Program, r.Accesses[c.access], misses), Proof: r.Proof(c.access),
+			Omitted: c.lack,
+		}
 		if c.hit != nil {
 			out.Witness.Hit = m.path(c.hit.Witness)
 		}

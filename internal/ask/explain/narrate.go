@@ -31,7 +31,8 @@ func (m model) plot(w *exact.Witness, c claim) plot {
 	for i, s := range w.Steps[:len(w.Steps)-1] {
 		m.apply(state, s)
 		was := in
-		switch in = state.Holds(block); {
+		in = state.Holds(block)
+		switch {
 		case in && !was:
 			p.came, p.used, p.went = i, -1, -1
 		case was && !in:
@@ -67,7 +68,8 @@ type narrator struct {
 
 func (m model) narrate(w *exact.Witness, c claim) *Story {
 	n := &narrator{model: m, claim: c, plot: m.plot(w, c), steps: w.Steps,
-		block: m.accesses[c.access].Block, state: w.Start.Clone(), folded: fold{model: m}, fanOut: map[cfg.FuncID][]int32{}}
+		block: m.accesses[c.access].Block, state: w.Start.Clone(), folded: fold{model: m},
+		fanOut: map[cfg.FuncID][]int32{}}
 	start := n.event(Start, w.Entry, m.prog.Funcs[w.Entry].Pos)
 	start.Text = m.funcName(w.Entry) + " starts with " + n.contents(start.Set)
 	n.events = append(n.events, start)
@@ -257,7 +259,8 @@ func (n *narrator) summary() string {
 	}
 	switch {
 	case n.hit && n.rivals > 0:
-		return fmt.Sprintf("%v %s, and survives %s in its set.", n.block, origin, display.Count(n.rivals, "other fetch"))
+		return fmt.Sprintf("%v %s, and survives %s in its set.",
+			n.block, origin, display.Count(n.rivals, "other fetch"))
 	case n.hit:
 		return fmt.Sprintf("%v %s, and is still there.", n.block, origin)
 	case fate == "":

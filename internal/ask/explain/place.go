@@ -106,12 +106,14 @@ func (l locator) name(name string) (Place, error) {
 		var place Place
 		chosen := make([]bool, len(names))
 		for id, f := range l.prog.Funcs {
-			if chosen[id] = fits(cfg.FuncID(id)); chosen[id] {
+			chosen[id] = fits(cfg.FuncID(id))
+			if chosen[id] {
 				place.Funcs = append(place.Funcs, f.Name)
 			}
 		}
 		if place.Funcs != nil {
-			if place.Accesses = l.where(func(a cfg.Access) bool { return chosen[a.Func] }); place.Accesses == nil {
+			place.Accesses = l.where(func(a cfg.Access) bool { return chosen[a.Func] })
+			if place.Accesses == nil {
 				return Place{}, errors.New("this function fetches no code of its own")
 			}
 			return place, nil
@@ -148,7 +150,8 @@ func withoutArguments(name string) string {
 		case '>', ']':
 			depth++
 		case '<', '[':
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return name[:i]
 			}
 		}
@@ -198,7 +201,8 @@ func (l locator) line(typed string, line int) (Place, error) {
 	nearest := slices.MinFunc(slices.Collect(maps.Keys(lines[file])), func(a, b int) int {
 		return cmp.Or(distance(a)-distance(b), b-a)
 	})
-	return Place{File: file, Line: line}, fmt.Errorf("no code comes from this line; the nearest with code is %s:%d", file, nearest)
+	return Place{File: file, Line: line}, fmt.Errorf("no code comes from this line; the nearest with code is %s:%d",
+		file, nearest)
 }
 
 // matchFile returns the one of files that typed names: the one that shares

@@ -62,7 +62,8 @@ func (s *Story) writeText(w io.Writer, r *exact.Result, heading string) {
 		if e.Kind != Fold || !sameState(e, s.Events[n-1]) {
 			labels := make([]string, len(e.Set.Lines))
 			for i, l := range e.Set.Lines {
-				if labels[i] = "."; l.Valid {
+				labels[i] = "."
+				if l.Valid {
 					labels[i] = cast[index[l.Block]].Label
 				}
 			}

@@ -24,7 +24,8 @@ type RuleDoc struct {
 var Rules = []RuleDoc{
 	{RuleHotspot, "A loop misses the instruction cache again and again",
 		"On some path, a fetch in this loop or in its callees misses twice during one stay in the loop.",
-		"Place the functions that share the overfull sets next to each other, or shrink the loop. To accept it, write //cachevet:ignore REASON above the loop."},
+		"Place the functions that share the overfull sets next to each other, or shrink the loop. To accept " +
+			"it, write //cachevet:ignore REASON above the loop."},
 	{RuleUndecided, "The analysis ran out of budget",
 		"The budget ran out before this code was shown either to miss repeatedly or not to.",
 		"Raise -budget, or narrow the program with -entry."},
@@ -39,7 +40,8 @@ var Rules = []RuleDoc{
 		"Run cachevet explain -at FILE:LINE for a path on which it misses."},
 	{RuleDirective, "A cachevet directive cannot be checked",
 		"The directive is misspelt, misplaced, or attached to no code that an entry reaches.",
-		"Write //cachevet:resident, //cachevet:lines N, //cachevet:hit or //cachevet:ignore REASON directly above the code."},
+		"Write //cachevet:resident, //cachevet:lines N, //cachevet:hit or //cachevet:ignore REASON directly " +
+			"above the code."},
 	{RuleUnusedIgnore, "A //cachevet:ignore directive ignores nothing",
 		"There is no finding in the loop or function that this directive is attached to.",
 		"Remove the directive."},

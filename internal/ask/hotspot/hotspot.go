@@ -127,7 +127,8 @@ func (f *finder) conclude(c *program.Cycle, surveys []*survey) (finding.Finding,
 		if v.hotspot != nil {
 			row.Every, row.May = v.hotspot.Every, v.hotspot.May
 			next := finding.Finding{
-				Rule: finding.Rule(v.outcome), Function: f.Program.Func(v.head).Name, Hotspot: v.hotspot, Evidence: v.evidence,
+				Rule: finding.Rule(v.outcome), Function: f.Program.Func(v.head).Name, Hotspot: v.hotspot,
+				Evidence: v.evidence,
 			}
 			if worst == nil || finding.WorseFirst(next, found) < 0 {
 				worst, found = s, next

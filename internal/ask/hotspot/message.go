@@ -32,7 +32,8 @@ func (s *survey) describe(f *finding.Finding, c *program.Cycle, verdicts []findi
 		f.Message += fmt.Sprintf(": it is undecided whether %s can miss round after round: %s",
 			display.Count(h.Undecided, "line"), finding.OutOfBudget)
 	case v.unknownOnly:
-		f.Message += fmt.Sprintf(": %s, only because it runs %s", h.Misses(), repeat.NameUnknown(s.Subject, c.Func, c.Edges))
+		f.Message += fmt.Sprintf(": %s, only because it runs %s",
+			h.Misses(), repeat.NameUnknown(s.Subject, c.Func, c.Edges))
 	default:
 		f.Message += ": " + h.Misses() + "; " + h.Conflict(s.cache.Config)
 		f.Details = s.details(c, v)
@@ -86,8 +87,10 @@ func (s *survey) details(c *program.Cycle, v *verdict) []string {
 	note(len(shares) > 1, "competing lines"+among+": "+strings.Join(shares, ", "))
 	note(h.AtLeast, "the figures come from counting the lines of overfull sets (a larger -budget buys exact ones)")
 	note(h.Undecided > 0, "for "+display.Count(h.Undecided, "more line")+" "+finding.OutOfBudget)
-	note(v.shared > 0, "the figures leave out "+display.Count(v.shared, "set")+" that a finding further in accounts for")
-	note(indirect, "it goes through indirect calls, which may have fewer targets than was assumed (-targets names them)")
+	note(v.shared > 0, "the figures leave out "+display.Count(v.shared,
+		"set")+" that a finding further in accounts for")
+	note(indirect, "it goes through indirect calls, which may have fewer targets than was assumed (-targets "+
+		"names them)")
 	note(indirect && s.opt.Times == nil, "loops that call into it are not listed unless -profile shows them to be hot")
 	note(h.Unknown, "the figures suppose that the unknown code it runs leaves the cache alone")
 	return details

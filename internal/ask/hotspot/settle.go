@@ -69,7 +69,9 @@ func (q question) examine(ctx context.Context, p *program.Program, sets []footpr
 			break
 		}
 		t := repeat.InCycle(q.Subject, q.cycle, where.Func, q.foot)
-		stay, r, err := q.cache.Stay(ctx, p, where, func(stay *exact.Stay) bool { return proved || t.IsSettledBy(stay) })
+		stay, r, err := q.cache.Stay(ctx, p, where, func(stay *exact.Stay) bool {
+			return proved || t.IsSettledBy(stay)
+		})
 		if err != nil {
 			return nil, err
 		}

@@ -33,7 +33,8 @@ func (t *Tally) describe(sets []footprint.Load) *finding.Hotspot {
 	}
 	for _, share := range t.index.Shares(t.foot, sets[:fullest], maxEvictors) {
 		f := t.subject.Program.Func(share.Func)
-		h.Evictors = append(h.Evictors, finding.Evictor{Function: f.Name, Place: finding.PlaceOf(f.Pos), Lines: share.Lines})
+		h.Evictors = append(h.Evictors, finding.Evictor{Function: f.Name, Place: finding.PlaceOf(f.Pos),
+			Lines: share.Lines})
 	}
 	return h
 }

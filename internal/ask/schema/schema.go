@@ -80,7 +80,9 @@ type Summary struct {
 }
 
 // Classes lists the classes in the order in which they are shown.
-var Classes = []exact.Class{exact.AlwaysHit, exact.AlwaysMiss, exact.DefinitelyUnknown, exact.Unreachable, exact.Undecided}
+var Classes = []exact.Class{
+	exact.AlwaysHit, exact.AlwaysMiss, exact.DefinitelyUnknown, exact.Unreachable, exact.Undecided,
+}
 
 // Add counts one access.
 func (s *Summary) Add(c exact.Class) { *s.field(c)++ }
@@ -129,7 +131,9 @@ type Access struct {
 
 // NewAccess describes an access of p, with its miss count if that is asked for.
 func NewAccess(p *cfg.Program, a exact.Access, misses bool) Access {
-	out := Access{Function: p.Funcs[a.Func].Name, Block: BlockName(p, a.Access), Set: a.Block.Set, Class: a.Class.String()}
+	out := Access{
+		Function: p.Funcs[a.Func].Name, Block: BlockName(p, a.Access), Set: a.Block.Set, Class: a.Class.String(),
+	}
 	if pos := p.Pos(a.Access); pos != nil {
 		out.File, out.Line = pos.File, pos.Line
 	}

@@ -69,7 +69,8 @@ func (g Graph) ReversePostorder(roots []int32) []int32 {
 	seen := make([]bool, g.Len())
 	for stack := slices.Clone(roots); len(stack) > 0; {
 		v := stack[len(stack)-1]
-		if stack = stack[:len(stack)-1]; v < 0 {
+		stack = stack[:len(stack)-1]
+		if v < 0 {
 			order = append(order, ^v)
 		} else if !seen[v] {
 			seen[v], stack = true, append(append(stack, ^v), g.Out(v)...)
@@ -111,7 +112,8 @@ func (g Graph) Components() (component []int32, count int) {
 				}
 				continue
 			}
-			if path = path[:len(path)-1]; len(path) > 0 {
+			path = path[:len(path)-1]
+			if len(path) > 0 {
 				parent := path[len(path)-1].v
 				low[parent] = min(low[parent], low[v])
 			}

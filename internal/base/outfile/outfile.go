@@ -89,7 +89,8 @@ func follow(path string) (target string, isDescriptor bool) {
 		if err != nil {
 			break
 		}
-		if path = link; !filepath.IsAbs(link) {
+		path = link
+		if !filepath.IsAbs(link) {
 			path = dir + link
 		}
 	}

@@ -116,7 +116,8 @@ func build(root string) (string, error) {
 		cmd := exec.Command("go", args...)
 		cmd.Dir, cmd.Env = root, startEnv
 		var err error
-		if out, err = cmd.CombinedOutput(); err != nil {
+		out, err = cmd.CombinedOutput()
+		if err != nil {
 			return "", fmt.Errorf("building cachevet: %w\n%s", err, out)
 		}
 	}

@@ -48,7 +48,8 @@ func (r *reader) refill() {
 	kept := copy(r.buf, r.rest)
 	n, err := fill(r.from, r.buf[kept:])
 	text := r.buf[:kept+n]
-	if r.err = err; err != nil {
+	r.err = err
+	if err != nil {
 		r.ready = clean(bytes.TrimSuffix(text, []byte("\x1a")))
 		return
 	}

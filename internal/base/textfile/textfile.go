@@ -89,7 +89,8 @@ func ReadRaw(r io.Reader, name string, limit int64) ([]byte, error) {
 		chunk := make([]byte, size)
 		n, err := fill(r, chunk)
 		chunks = append(chunks, chunk[:n])
-		switch total += int64(n); {
+		total += int64(n)
+		switch {
 		case total > limit:
 			return nil, tooLarge
 		case err == io.EOF && len(chunks) == 1:
@@ -143,10 +144,12 @@ func named(name string, err error) error {
 func Decode(data []byte) ([]byte, error) {
 	if enc, unit := wideEncoding(data); enc != nil {
 		if len(data)%unit != 0 {
-			return nil, fmt.Errorf("UTF-%d text that ends within a character: the file is cut off, or mixes encodings", 8*unit)
+			return nil, fmt.Errorf("UTF-%d text that ends within a character: the file is cut off, or mixes encodings",
+				8*unit)
 		}
 		var err error
-		if data, err = enc.NewDecoder().Bytes(data); err != nil {
+		data, err = enc.NewDecoder().Bytes(data)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -231,7 +234,8 @@ func Lines(text []byte) iter.Seq2[int, string] {
 	return func(yield func(int, string) bool) {
 		n := 0
 		for line := range strings.Lines(string(text)) {
-			if n++; !yield(n, strings.TrimSuffix(line, "\n")) {
+			n++
+			if !yield(n, strings.TrimSuffix(line, "\n")) {
 				return
 			}
 		}

@@ -18,7 +18,8 @@ type parts struct {
 
 var cacheOptions = []option{
 	{"cpu", CacheGroup, single, "start from the cache of this `preset`; \"cachevet cpus\" lists them", setCPU},
-	{"policy", CacheGroup, single, "replacement `policy`: lru, fifo, plru, nmru, pseudo-rr, or all (default lru)", setPolicy},
+	{"policy", CacheGroup, single, "replacement `policy`: lru, fifo, plru, nmru, pseudo-rr, or all (default lru)",
+		setPolicy},
 	{"ways", CacheGroup, single, "`number` of lines in a set (default 8)",
 		func(s *Settings, v string) error { return parseCount(&s.parts.ways, v, cachemodel.MaxWays) }},
 	{"line", CacheGroup, single, "`bytes` in a line (default 64)",
@@ -45,7 +46,8 @@ func setCPU(s *Settings, name string) error {
 }
 
 func setPolicy(s *Settings, name string) error {
-	if s.AllPolicies = suggest.Fold(name) == "all"; s.AllPolicies {
+	s.AllPolicies = suggest.Fold(name) == "all"
+	if s.AllPolicies {
 		s.parts.policy = new(cachemodel.LRU)
 		return nil
 	}
@@ -78,13 +80,15 @@ func (s *Settings) buildCache() error {
 		return fmt.Errorf("a size of %s does not divide into sets with %s: it must be a multiple of %d",
 			display.Bytes(size), shape, perSet)
 	case size%perSet != 0:
-		s.Warnings = append(s.Warnings, fmt.Sprintf("%s does not divide into sets with %s; using %s (-sets or -size chooses)",
+		s.Warnings = append(s.Warnings, fmt.Sprintf("%s does not divide into sets with %s; using %s (-sets "+
+			"or -size chooses)",
 			display.Bytes(size), shape, display.Count(c.Sets, "set")))
 	case p.sets != 0 && p.sets != size/perSet:
 		return fmt.Errorf("-sets and -size disagree: %s with %s make %s, not %s",
 			display.Count(int(p.sets), "set"), shape, display.Bytes(p.sets*perSet), display.Bytes(size))
 	case size/perSet > cachemodel.MaxSets:
-		return fmt.Errorf("a size of %s makes %d sets: a cache has 1 to %d", display.Bytes(size), size/perSet, cachemodel.MaxSets)
+		return fmt.Errorf("a size of %s makes %d sets: a cache has 1 to %d",
+			display.Bytes(size), size/perSet, cachemodel.MaxSets)
 	default:
 		c.Sets = int(size / perSet)
 	}
@@ -104,7 +108,8 @@ func (s *Settings) Caches() []cachemodel.Config {
 	var all []cachemodel.Config
 	for _, policy := range cachemodel.Policies() {
 		c := s.Cache
-		if c.Policy = policy; c.Validate() == nil {
+		c.Policy = policy
+		if c.Validate() == nil {
 			all = append(all, c)
 		}
 	}
@@ -118,7 +123,8 @@ func (s *Settings) Assumptions() []string {
 	}
 	var all []string
 	if !s.CPU.PolicyDocumented && s.parts.policy == nil {
-		all = append(all, fmt.Sprintf("The policy of %s is assumed to be %v; -policy all shows what holds under each of the five.",
+		all = append(all, fmt.Sprintf("The policy of %s is assumed to be %v; -policy all shows what holds "+
+			"under each of the five.",
 			s.CPU.Name, s.Cache.Policy))
 	}
 	if s.CPU.Note != "" {

@@ -44,12 +44,14 @@ func (s *Settings) CheckOptions() (opt check.Options, err error) {
 var checkOptions = []option{
 	{"profile", CheckGroup, filePath, "rank hotspots by the time in this pprof `file`, and drop cold code",
 		func(s *Settings, v string) error { s.Check.Profile = v; return nil }},
-	{"cold", CheckGroup, single, "with -profile, drop loops with less than this `percentage` of the time (default 0.5)", setCold},
+	{"cold", CheckGroup, single, "with -profile, drop loops with less than this `percentage` of the time (default 0.5)",
+		setCold},
 	{"baseline", CheckGroup, filePath, "report only what changed since this JSON `file` was written",
 		func(s *Settings, v string) error { s.Check.Baseline = v; return nil }},
 	{"unknown-code", CheckGroup, boolean, "also report hotspots that rest only on unknown code",
 		func(s *Settings, v string) error { return parseBool(&s.Check.Unknown, v) }},
-	{"fail-on", CheckGroup, repeated, "`kinds` that fail besides broken directives: hotspots, undecided, or both with a comma", setFailOn},
+	{"fail-on", CheckGroup, repeated, "`kinds` that fail besides broken directives: hotspots, undecided, or " +
+		"both with a comma", setFailOn},
 }
 
 func setCold(s *Settings, text string) error {

@@ -76,7 +76,8 @@ func parseConfig(path string, text []byte) ([]assignment, error) {
 	for n, line := range textfile.Lines(text) {
 		brackets += strings.Count(line, "[") + strings.Count(line, "{")
 		if max(brackets, strings.Count(line, ".")) > maxNesting {
-			return nil, fmt.Errorf("%s:%d: more than %d brackets, or dots in one line, which is the limit", path, n, maxNesting)
+			return nil, fmt.Errorf("%s:%d: more than %d brackets, or dots in one line, which is the limit",
+				path, n, maxNesting)
 		}
 	}
 	var table map[string]toml.Primitive

@@ -28,17 +28,21 @@ var inputOptions = []option{
 			return nil
 		}},
 	{"targets", InputGroup, repeated,
-		"in `site=f,g`, the indirect calls at SITE (an address, FILE:LINE or a function) reach only F and G; may be repeated", setTargets},
+		"in `site=f,g`, the indirect calls at SITE (an address, FILE:LINE or a function) reach only F and G; " +
+			"may be repeated", setTargets},
 	{"no-go-assumptions", InputGroup, boolean, "keep Go's stack growth, write barriers and panics in the graph",
 		func(s *Settings, v string) error { return parseBool(&s.Load.NoGoAssumptions, v) }},
-	{"debug-dir", InputGroup, repeated | filePath, "look for separate and split debug files under this `dir`; may be repeated",
+	{"debug-dir", InputGroup, repeated | filePath,
+		"look for separate and split debug files under this `dir`; may be repeated",
 		func(s *Settings, v string) error { s.Load.DebugDirs = append(s.Load.DebugDirs, v); return nil }},
-	{"source-root", SourceGroup, repeated | filePath, "look for source files under this `dir`; OLD=NEW replaces a prefix; may be repeated",
+	{"source-root", SourceGroup, repeated | filePath,
+		"look for source files under this `dir`; OLD=NEW replaces a prefix; may be repeated",
 		func(s *Settings, v string) error { s.SourceRoots = append(s.SourceRoots, v); return nil }},
 }
 
 func setEntry(s *Settings, expr string) (err error) {
-	if s.Load.Entry = nil; expr != "" {
+	s.Load.Entry = nil
+	if expr != "" {
 		s.Load.Entry, err = regexp.Compile(expr)
 	}
 	return err
@@ -71,7 +75,8 @@ func setTargets(s *Settings, text string) error {
 		s.Load.Targets = map[string][]string{}
 	}
 	for name := range strings.SplitSeq(list, ",") {
-		if name = strings.TrimSpace(name); site == "" || name == "" {
+		name = strings.TrimSpace(name)
+		if site == "" || name == "" {
 			return errors.New("want SITE=FUNCTION,FUNCTION..., where SITE is an address, FILE:LINE or a function")
 		}
 		s.Load.Targets[site] = append(s.Load.Targets[site], name)

@@ -77,7 +77,8 @@ func ParseAddress(text string) (*uint64, error) {
 }
 
 func parseBool(dst *bool, text string) (err error) {
-	if *dst, err = strconv.ParseBool(text); err != nil {
+	*dst, err = strconv.ParseBool(text)
+	if err != nil {
 		return errors.New("want true or false")
 	}
 	return nil

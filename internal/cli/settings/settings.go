@@ -146,7 +146,8 @@ func (v *flagValue) Set(value string) error {
 func (f *Flags) Resolve(dir string) (*Settings, error) {
 	s := new(Settings)
 	var err error
-	if s.File, err = configPath(f.config, dir); err != nil {
+	s.File, err = configPath(f.config, dir)
+	if err != nil {
 		return nil, err
 	}
 	saved, err := readConfig(s.File)

@@ -80,7 +80,8 @@ func relativePaths(args []string) []string {
 		if !joined {
 			value = args[i+1]
 		}
-		isFile := strings.HasPrefix(arg, "-") && slices.Contains([]string{"binary", "profile", "baseline", "config"}, name)
+		isFile := strings.HasPrefix(arg, "-") &&
+			slices.Contains([]string{"binary", "profile", "baseline", "config"}, name)
 		if isFile && value != "" && !filepath.IsAbs(value) && (name != "config" || value != "none") {
 			paths = append(paths, value)
 		}

@@ -122,7 +122,8 @@ func (m *Map) Start(l *Loop) *cfg.Pos {
 	c := m.CopyOf(start)
 	for _, pos := range l.Marks {
 		other := m.FrameIn(pos, c)
-		isEarlier := other.File == start.File && other.Line > 0 && cmp.Or(other.Line-start.Line, other.Col-start.Col) < 0
+		isEarlier := other.File == start.File && other.Line > 0 &&
+			cmp.Or(other.Line-start.Line, other.Col-start.Col) < 0
 		if start.Line == 0 || isEarlier {
 			start = other
 		}

@@ -139,7 +139,8 @@ func summary(r *finding.Report) []string {
 	add(&found, counts["undecided"], fmt.Sprint(counts["undecided"], " undecided"))
 	add(&found, counts["directive"], display.Count(counts["directive"], "directive")+" failed")
 	add(&found, sum.Held, display.Count(sum.Held, "directive")+" held")
-	add(&left, sum.UnknownOnly, display.Count(sum.UnknownOnly, "loop")+" resting only on unknown code (-unknown-code shows them)")
+	add(&left, sum.UnknownOnly, display.Count(sum.UnknownOnly,
+		"loop")+" resting only on unknown code (-unknown-code shows them)")
 	add(&left, sum.Folded, display.Count(sum.Folded, "loop")+" with a cause that is already reported")
 	add(&left, sum.Cold, display.Count(sum.Cold, "cold loop"))
 	add(&left, sum.Ignored, display.Count(sum.Ignored, "ignored finding"))

@@ -26,7 +26,8 @@ func writeGitHub(_ context.Context, w io.Writer, r *finding.Report, opt Options)
 	for i := range r.Findings {
 		f := &r.Findings[i]
 		at, level := opt.place(f.Place), opt.level(f)
-		if shown[level]++; shown[level] > maxAnnotations {
+		shown[level]++
+		if shown[level] > maxAnnotations {
 			rest = append(rest, display.Text(at.String()+": "+headline(f)))
 			continue
 		}
@@ -37,7 +38,8 @@ func writeGitHub(_ context.Context, w io.Writer, r *finding.Report, opt Options)
 		if at.Col > 0 {
 			fmt.Fprintf(w, "col=%d,", at.Col)
 		}
-		fmt.Fprintf(w, "title=cachevet %s::%s\n", githubProperty.Replace(display.Text(string(f.Rule))), githubData.Replace(story(f)))
+		fmt.Fprintf(w, "title=cachevet %s::%s\n", githubProperty.Replace(display.Text(string(f.Rule))),
+			githubData.Replace(story(f)))
 	}
 	if rest != nil {
 		fmt.Fprintf(w, "::notice title=cachevet::%s in the log, beyond the %d of each severity that GitHub shows\n%s\n",

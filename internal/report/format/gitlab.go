@@ -31,8 +31,9 @@ func writeGitLab(_ context.Context, w io.Writer, r *finding.Report, opt Options)
 			continue
 		}
 		q := codeQuality{
-			Description: display.Text(headline(f)), CheckName: "cachevet/" + display.Text(string(f.Rule)), Fingerprint: f.Fingerprint,
-			Severity: [...]string{"major", "minor", "info"}[opt.level(f)],
+			Description: display.Text(headline(f)), CheckName: "cachevet/" + display.Text(string(f.Rule)),
+			Fingerprint: f.Fingerprint,
+			Severity:    [...]string{"major", "minor", "info"}[opt.level(f)],
 		}
 		at := opt.somePlace(f.Place)
 		q.Location.Path, q.Location.Lines.Begin = at.File, at.Line

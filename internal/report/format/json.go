@@ -19,7 +19,8 @@ func writeJSON(_ context.Context, w io.Writer, r *finding.Report, opt Options) e
 	shown.Findings = slices.Clone(r.Findings)
 	for i := range shown.Findings {
 		f := &shown.Findings[i]
-		if f.Place = opt.place(f.Place); f.Hotspot == nil {
+		f.Place = opt.place(f.Place)
+		if f.Hotspot == nil {
 			continue
 		}
 		f.Hotspot = new(*f.Hotspot)

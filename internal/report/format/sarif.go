@@ -119,7 +119,8 @@ func writeSARIF(ctx context.Context, w io.Writer, r *finding.Report, opt Options
 	driver := &run.Tool.Driver
 	driver.Name, driver.Version, driver.InformationURI = "cachevet", opt.Version, "https://github.com/cachevet/cachevet"
 	for _, doc := range finding.Rules {
-		driver.Rules = append(driver.Rules, sarifRule{doc.Rule, sarifText{doc.Short}, sarifText{doc.Full}, sarifText{doc.Help}})
+		driver.Rules = append(driver.Rules, sarifRule{doc.Rule, sarifText{doc.Short}, sarifText{doc.Full},
+			sarifText{doc.Help}})
 	}
 	notes := summary(r)
 	if note, err := r.Prove(ctx); err != nil {
@@ -127,7 +128,9 @@ func writeSARIF(ctx context.Context, w io.Writer, r *finding.Report, opt Options
 	} else if note != "" {
 		notes = append(notes, note)
 	}
-	findings := slices.DeleteFunc(slices.Clone(r.Findings), func(f finding.Finding) bool { return f.Change == finding.Fixed })
+	findings := slices.DeleteFunc(slices.Clone(r.Findings), func(f finding.Finding) bool {
+		return f.Change == finding.Fixed
+	})
 	if len(findings) > maxResults {
 		notes = append(notes, fmt.Sprintf("Only the worst %d of %d findings are here.", maxResults, len(findings)))
 		findings = findings[:maxResults]
@@ -140,7 +143,8 @@ func writeSARIF(ctx context.Context, w io.Writer, r *finding.Report, opt Options
 		result := opt.sarifResult(f)
 		if f.Evidence != nil && i < maxFlows {
 			var err error
-			if result.CodeFlows, err = opt.codeFlows(ctx, f.Evidence); ctx.Err() != nil {
+			result.CodeFlows, err = opt.codeFlows(ctx, f.Evidence)
+			if ctx.Err() != nil {
 				return ctx.Err()
 			} else if err != nil {
 				notes = append(notes, fmt.Sprintf("The finding at %v has no code flow: %v.", opt.place(f.Place), err))
@@ -167,7 +171,8 @@ func (opt Options) sarifResult(f *finding.Finding) sarifResult {
 	}
 	for i, e := range f.Hotspot.Evictors {
 		if e.File != "" {
-			at := opt.sarifLocation(e.Place, fmt.Sprintf("%s has %s in those sets", display.Demangle(e.Function), display.Count(e.Lines, "line")))
+			at := opt.sarifLocation(e.Place, fmt.Sprintf("%s has %s in those sets",
+				display.Demangle(e.Function), display.Count(e.Lines, "line")))
 			at.ID = i + 1
 			result.Related = append(result.Related, at)
 		}
@@ -200,7 +205,10 @@ func (opt Options) codeFlows(ctx context.Context, ev *finding.Evidence) ([]sarif
 	}
 	var thread sarifThread
 	for _, e := range s.Flow(flowSteps) {
-		step := sarifStep{opt.sarifLocation(finding.Place{File: e.Pos.File, Line: e.Pos.Line, Col: e.Pos.Col}, e.Text), e.Depth, "important"}
+		step := sarifStep{
+			opt.sarifLocation(finding.Place{File: e.Pos.File, Line: e.Pos.Line, Col: e.Pos.Col}, e.Text), e.Depth,
+			"important",
+		}
 		if e.Key() {
 			step.Importance = "essential"
 		}

@@ -48,7 +48,8 @@ type builder struct {
 
 func build(ctx context.Context, r *exact.Result, opt Options, lim limits) (*page, error) {
 	b := &builder{Options: opt, limits: lim, result: r, prog: r.Program,
-		blockIDs: map[cachemodel.Block]int{}, proofIDs: map[string]int{}, placeIDs: map[placeKey]int{}, fileIDs: map[string]int{}}
+		blockIDs: map[cachemodel.Block]int{}, proofIDs: map[string]int{}, placeIDs: map[placeKey]int{},
+		fileIDs: map[string]int{}}
 	b.Header = schema.NewHeader(r.Program, r.Cache)
 	b.page.Title, b.CacheText = display.Text(opt.Title), b.Cache.String()
 	b.addFunctions()

@@ -44,7 +44,8 @@ func (b *builder) addCode() {
 		noListing++
 	}
 	if noCode > 0 {
-		b.notef("For size, this report has only the totals of %s, those with the fewest accesses that can miss.", display.Count(noCode, "function"))
+		b.notef("For size, this report has only the totals of %s, those with the fewest accesses that can miss.",
+			display.Count(noCode, "function"))
 	}
 	if noListing > 0 {
 		b.notef("For size, this report leaves out the instructions of %s.", display.Count(noListing, "function"))
@@ -58,7 +59,8 @@ func (b *builder) code(id cfg.FuncID) *code {
 		c.Exits = append(c.Exits, int32(n))
 	}
 	for i, e := range f.Edges {
-		does := [...]int{cfg.Skip: doesNothing, cfg.Fetch: doesFetch, cfg.Call: int(e.Callee), cfg.Unknown: doesUnknown}[e.Kind]
+		does := [...]int{cfg.Skip: doesNothing, cfg.Fetch: doesFetch, cfg.Call: int(e.Callee),
+			cfg.Unknown: doesUnknown}[e.Kind]
 		t := &c.Edges
 		t.From, t.To, t.Does = append(t.From, int32(e.From)), append(t.To, int32(e.To)), append(t.Does, does)
 		if e.Kind == cfg.Unknown && e.Name != "" {
@@ -96,7 +98,9 @@ func (b *builder) why(access int) int {
 func (b *builder) listing(accesses []exact.Access, instrs []cfg.Instr) *listing {
 	l := &listing{}
 	for i, a := range accesses {
-		from, _ := slices.BinarySearchFunc(instrs, a.Addr, func(in cfg.Instr, addr uint64) int { return cmp.Compare(in.Addr, addr) })
+		from, _ := slices.BinarySearchFunc(instrs, a.Addr, func(in cfg.Instr, addr uint64) int {
+			return cmp.Compare(in.Addr, addr)
+		})
 		for _, in := range instrs[from:] {
 			if in.Addr-a.Addr >= uint64(a.Size) {
 				break

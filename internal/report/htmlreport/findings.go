@@ -19,7 +19,8 @@ func (b *builder) shown() []finding.Finding {
 
 func (b *builder) addFindings(ctx context.Context) {
 	checked := b.Options.Findings
-	if b.Checked = checked != nil; !b.Checked {
+	b.Checked = checked != nil
+	if !b.Checked {
 		return
 	}
 	// After Ctrl-C the page is still written, and the note says what it lacks.
@@ -30,7 +31,8 @@ func (b *builder) addFindings(ctx context.Context) {
 		b.notef("%s", display.Text(note))
 	}
 	if n := checked.Summary.UnknownOnly; n > 0 {
-		b.notef("Not among the hotspots: %s that can miss again only because of unknown code.", display.Count(n, "loop"))
+		b.notef("Not among the hotspots: %s that can miss again only because of unknown code.",
+			display.Count(n, "loop"))
 	}
 	if n := len(checked.Findings) - len(b.shown()); n > 0 {
 		b.notef("For size, this report leaves out the last %s.", display.Count(n, "finding"))

@@ -21,7 +21,8 @@ func (b *builder) place(pos *cfg.Pos) int {
 		b.fileIDs[pos.File], b.Files = id, append(b.Files, file{Name: pos.File})
 	}
 	key := placeKey{id, pos.Line, b.place(pos.Caller)}
-	if id, ok = b.placeIDs[key]; !ok {
+	id, ok = b.placeIDs[key]
+	if !ok {
 		t := &b.Places
 		id = len(t.File)
 		b.placeIDs[key] = id

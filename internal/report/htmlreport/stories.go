@@ -85,7 +85,8 @@ func (b *builder) addStories(ctx context.Context) error {
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i, w := range wishes {
 		group.Go(func() error {
-			if errs[i] = ctx.Err(); errs[i] == nil {
+			errs[i] = ctx.Err()
+			if errs[i] == nil {
 				told[i], errs[i] = w.tell(ctx)
 			}
 			if errors.Is(errs[i], explain.ErrReplay) {
@@ -101,7 +102,8 @@ func (b *builder) addStories(ctx context.Context) error {
 	complete, failed := 0, 0
 	for i, w := range wishes {
 		if errs[i] != nil {
-			if failed++; failed == 1 && ctx.Err() == nil {
+			failed++
+			if failed == 1 && ctx.Err() == nil {
 				b.notef("A witness could not be produced: %s.", display.Text(errs[i].Error()))
 			}
 			continue
@@ -126,7 +128,9 @@ func (b *builder) addStories(ctx context.Context) error {
 
 func (b *builder) story(s *explain.Story, w wish) story {
 	accesses := b.result.Accesses
-	out := story{accessRef: b.ref(s.Access), Kind: "miss", Summary: display.Text(s.Summary), Set: accesses[s.Access].Block.Set}
+	out := story{
+		accessRef: b.ref(s.Access), Kind: "miss", Summary: display.Text(s.Summary), Set: accesses[s.Access].Block.Set,
+	}
 	if w.Scope != nil {
 		out.Kind = "repeat"
 	} else if s.Hit {
@@ -146,8 +150,9 @@ func (b *builder) story(s *explain.Story, w wish) story {
 		out.Cast = append(out.Cast, member{display.Text(m.Label), block})
 	}
 	for _, e := range s.Events {
-		ev := event{Kind: string(e.Kind), Text: display.Text(e.Text), Place: b.place(e.Pos), accessRef: accessRef{int(e.Func), none},
-			Member: none, Hit: e.Hit, Bits: explain.Bits(b.result.Cache, e.Set), Counter: e.Counter}
+		ev := event{Kind: string(e.Kind), Text: display.Text(e.Text), Place: b.place(e.Pos),
+			accessRef: accessRef{int(e.Func), none},
+			Member:    none, Hit: e.Hit, Bits: explain.Bits(b.result.Cache, e.Set), Counter: e.Counter}
 		if e.Access >= 0 {
 			ev.accessRef, ev.Member = b.ref(e.Access), index[accesses[e.Access].Block]
 		}
