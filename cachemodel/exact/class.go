@@ -46,7 +46,8 @@ type Access struct {
 	CanHit, CanMiss bool
 }
 
-// set fills in what the facts say of a reachable access.
+// set fills in the class of a reachable access from the facts about it, and its miss count if
+// misses is set.
 func (a *Access) set(f search.Facts, misses bool) {
 	a.CanHit, a.CanMiss = f.Exists()&search.Hit != 0, f.Exists()&search.Miss != 0
 	switch {

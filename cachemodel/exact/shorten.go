@@ -8,7 +8,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/search"
 )
 
-// shortenSteps bounds the steps that shortening one route may replay.
+// shortenSteps limits the steps that may be replayed in order to shorten one route.
 const shortenSteps = 1 << 18
 
 // shorten cuts out rounds of loops, longest first, for as long as the route
@@ -18,7 +18,8 @@ func (r *Result) shorten(route *flow.Route, o search.Outcome) *flow.Route {
 	for shorter := true; shorter; {
 		shorter = false
 		for _, c := range r.cycles(route) {
-			if left -= len(route.Steps); left < 0 {
+			left -= len(route.Steps)
+			if left < 0 {
 				return route
 			}
 			cut := *route
@@ -26,7 +27,8 @@ func (r *Result) shorten(route *flow.Route, o search.Outcome) *flow.Route {
 			if c.to <= cut.Stay {
 				cut.Stay -= c.to - c.from
 			}
-			if shorter = r.shows(&cut, o); shorter {
+			shorter = r.shows(&cut, o)
+			if shorter {
 				route = &cut
 				break
 			}
@@ -35,15 +37,15 @@ func (r *Result) shorten(route *flow.Route, o search.Outcome) *flow.Route {
 	return route
 }
 
-// A cycle is a range of steps that ends at the node where it began, in the
-// same call.
+// A cycle is a range of steps that ends at the node where it began, within the same call. Cutting
+// it out leaves a path through the graph, though perhaps with another outcome.
 type cycle struct{ from, to int }
 
-// cycles returns those from each visit of a node to the next and to the last,
-// longest first. None crosses the start of the stay.
+// cycles returns the cycles from each visit of a node to the next visit and to the last, longest
+// first. None of them crosses the start of the stay.
 func (r *Result) cycles(route *flow.Route) []cycle {
 	type place struct {
-		call   int // the step that made it
+		call   int // the step of the call that the path is in, or -1 in the entry
 		node   cfg.Node
 		inStay bool
 	}
@@ -54,7 +56,8 @@ func (r *Result) cycles(route *flow.Route) []cycle {
 			calls = calls[:len(calls)-1]
 		} else if s.Access < 0 || e.Name != "" || r.Accesses[s.Access].Addr == e.Addr {
 			at := place{calls[len(calls)-1], e.From, i >= route.Stay}
-			if visits[at] = append(visits[at], i); e.Kind == cfg.Call {
+			visits[at] = append(visits[at], i)
+			if e.Kind == cfg.Call {
 				calls = append(calls, i)
 			}
 		}
@@ -62,7 +65,8 @@ func (r *Result) cycles(route *flow.Route) []cycle {
 	var cycles []cycle
 	for _, steps := range visits {
 		for i, from := range steps[:len(steps)-1] {
-			if cycles = append(cycles, cycle{from, steps[i+1]}); i+2 < len(steps) {
+			cycles = append(cycles, cycle{from, steps[i+1]})
+			if i+2 < len(steps) {
 				cycles = append(cycles, cycle{from, steps[len(steps)-1]})
 			}
 		}

@@ -27,7 +27,8 @@ func eachLine(r io.Reader, name string, read func(n int, line string) error) (la
 	}
 	last = 1
 	for n, line := range textfile.Lines(text) {
-		if line = strings.TrimSpace(line); line == "" {
+		line = strings.TrimSpace(line)
+		if line == "" {
 			continue
 		}
 		if err := read(n, line); err != nil {
@@ -165,7 +166,8 @@ func ReadGraph(r io.Reader, name string) (*Graph, error) {
 		var arc [2]int
 		for i, word := range words[1:3] {
 			var err error
-			if arc[i], err = strconv.Atoi(word); err != nil || arc[i] < 1 || arc[i] > d.size {
+			arc[i], err = strconv.Atoi(word)
+			if err != nil || arc[i] < 1 || arc[i] > d.size {
 				return fmt.Errorf("%s is no vertex: want a number from 1 to %d", show(word), d.size)
 			}
 		}

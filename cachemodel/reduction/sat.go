@@ -63,7 +63,8 @@ func (f *Formula) Reduce(t Target) (*Reduction[Assignment], error) {
 		for _, literal := range clause {
 			b.path(at, next, word{literalBlock(literal)})
 		}
-		if at = next; b.overflows() {
+		at = next
+		if b.overflows() {
 			return nil, errTooLarge
 		}
 	}

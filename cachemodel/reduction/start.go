@@ -140,7 +140,8 @@ func (c *converter) scramble(at cfg.Node, set int) (cfg.Node, error) {
 			blocks = slices.Concat(blocks, foreign[i:i+1])
 		}
 		c.path(at, done, nil)
-		if at = c.either(at, blocks...); c.overflows() {
+		at = c.either(at, blocks...)
+		if c.overflows() {
 			return 0, errTooLarge
 		}
 	}
@@ -212,7 +213,8 @@ func (c *converter) firstBlocks(set int) ([]cachemodel.Block, error) {
 		}
 		for _, b := range fetched[out[at][0]] {
 			if !slices.Contains(first, b) {
-				if first = append(first, b); len(first) == c.Cache.Ways {
+				first = append(first, b)
+				if len(first) == c.Cache.Ways {
 					return first, nil
 				}
 			}

@@ -54,7 +54,8 @@ func WriteQuery(w io.Writer, p *cfg.Program, c cachemodel.Config, q exact.Query,
 		return err
 	}
 	m, where := newWriter(w, s), "in"
-	if m.miss = miss; miss {
+	m.miss = miss
+	if miss {
 		where = "out of"
 	}
 	f := p.Funcs[q.Func]
@@ -143,7 +144,8 @@ func (w *writer) function(id cfg.FuncID) {
 		if !w.isStep(ref) {
 			continue
 		}
-		if w.printf("%s:", stepLabel(ref)); e.Kind == cfg.Unknown {
+		w.printf("%s:", stepLabel(ref))
+		if e.Kind == cfg.Unknown {
 			// Spin stores the cleared state, and so lists the legal ones once
 			// here, rather than once for each state that arrives.
 			w.printf("\tatomic { clear() };\n")

@@ -130,7 +130,8 @@ func (s *slice) findSteps() error {
 			if !s.isStep(ref) {
 				continue
 			}
-			if points = append(points, point{ref.Func, e.To}); e.Kind == cfg.Call {
+			points = append(points, point{ref.Func, e.To})
+			if e.Kind == cfg.Call {
 				s.calls[ref] = len(s.calls) + 1
 				s.callers[e.Callee] = append(s.callers[e.Callee], ref)
 			}
@@ -143,7 +144,8 @@ func (s *slice) findSteps() error {
 			labels = append(labels, returnLabel(at.fn))
 		}
 		s.follows[at] = labels
-		if jumps += len(labels); jumps > maxJumps {
+		jumps += len(labels)
+		if jumps > maxJumps {
 			return fmt.Errorf("the model of set %d would have more than %d jumps, which is the limit", s.set, maxJumps)
 		}
 	}

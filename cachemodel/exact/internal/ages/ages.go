@@ -1,7 +1,10 @@
 // Package ages is the classical must and may analysis of LRU caches.
-// It keeps, at each vertex, an upper and a lower bound
-// on each block's age, and so it takes polynomial time but is not exact.
-// Returns from calls that were not inlined go to every caller.
+//
+// A block's age is the number of other blocks that were accessed since it last was. The analysis
+// keeps an upper and a lower bound on each block's age at each vertex, and merges them where paths
+// join. After "a, then b or c", the age of a is 1 by both bounds, so with 2 ways the next access to
+// a hits. Merging takes polynomial time but loses precision. So does letting a call that was not
+// inlined return to every caller.
 package ages
 
 import (
@@ -16,9 +19,9 @@ import (
 // maxBytes bounds the table of ages.
 const maxBytes = 1 << 26
 
-// Refute returns, by vertex, the outcomes that cannot happen if a block is in
-// the cache below age must and out of it from age may.
-// It returns nil if the budget or the memory does not suffice.
+// Refute returns, for each vertex, the outcomes that cannot happen if a block is always in the
+// cache below the age must, and never from the age may on. It returns nil if the budget or the
+// memory does not suffice.
 func Refute(g *inline.Graph, must, may int, anyStart bool, m *work.Meter) []symbolic.Outcome {
 	if len(g.V)*len(g.Base.Blocks) > maxBytes {
 		return nil
@@ -61,7 +64,8 @@ type analysis struct {
 
 func (a *analysis) at(v int32) []uint8 { return a.ages[int(v)*a.blocks:][:a.blocks] }
 
-// solve finds upper or lower bounds on ages, which stop at limit.
+// solve iterates until it has the upper or the lower bounds on all ages. Ages stop growing at
+// limit. It returns false if the budget runs out first.
 func (a *analysis) solve(upper bool, limit uint8) bool {
 	unknown, start := uint8(0), limit
 	if upper {
@@ -114,7 +118,8 @@ func fill(ages []uint8, age uint8) {
 	}
 }
 
-// access ages the blocks that may be, or must be, younger than block b.
+// access updates the bounds for an access to block b: b gets age 0, and the blocks that may be
+// younger than b (for upper bounds) or must be (for lower ones) get older.
 func access(ages []uint8, b int32, upper bool, limit uint8) {
 	below := ages[b]
 	if !upper && below < limit {
@@ -128,6 +133,7 @@ func access(ages []uint8, b int32, upper bool, limit uint8) {
 	ages[b] = 0
 }
 
+// merge widens the bounds in into so that they cover those in from.
 func merge(into, from []uint8, upper bool) (changed bool) {
 	for b, age := range from {
 		if age != into[b] && age > into[b] == upper {

@@ -16,11 +16,11 @@ const (
 	Fetch             // accesses block Arg
 	Call              // calls function Arg
 	Unknown           // runs unknown code
-	Begin             // starts, at node Arg, the stay that [Graph.Enter] describes
+	Begin             // begins a stay at node Arg; see [Graph.Enter]
 )
 
-// A Vertex is one operation. Functions, blocks and accesses go by the numbers
-// that they have in its graph.
+// A Vertex is one operation. Functions, blocks and accesses are numbered within the graph, so these
+// numbers are not those of the program.
 type Vertex struct {
 	Op     Op
 	InStay bool // it belongs to the copy of a scope
@@ -30,20 +30,22 @@ type Vertex struct {
 	Edge   int32 // in the cfg function, for Fetch, Call and Unknown
 }
 
-// A Func is a function that matters to a graph.
+// A Func is a function that has a vertex of the graph, itself or through its callees.
 type Func struct {
 	ID cfg.FuncID
 	// Its vertices run from Entry up to End. Exit is -1 if it never returns.
 	Entry, Exit, End int32
 	Root             bool // a run may start here
-	// LastingExit is an Exit that [Graph.Enter] neither replaces nor takes away.
-	LastingExit int32
-	callers     []int32
-	marks       []mark
-	kept        []bool // by edge; made on demand
+	// OriginalExit is the Exit from before [Graph.Enter]. Summaries of the function start there,
+	// because a call from within a stay runs the function as usual.
+	OriginalExit int32
+	callers      []int32
+	marks        []mark
+	kept         []bool // by edge: whether it has a mark; made on demand
 }
 
-// A Graph is a program as some of its accesses see it.
+// A Graph is a program reduced to some of its accesses, usually those of one cache set. It is not
+// safe for concurrent use.
 type Graph struct {
 	Program  *Program
 	V        []Vertex
@@ -58,7 +60,7 @@ type Graph struct {
 	predStart []int32
 	preds     []int32
 	scratch   scratch
-	scope     *Scope // that of Enter
+	scope     *Scope // the one that g has entered, or nil
 	ways      map[leg][]int32
 }
 
@@ -68,11 +70,12 @@ func (g *Graph) Preds(v int32) []int32 { return g.preds[g.predStart[v]:g.predSta
 // Callers returns the vertices that call function f. Some may not be [Graph.Live].
 func (g *Graph) Callers(f int32) []int32 { return g.Funcs[f].callers }
 
-// Live reports whether v is in force, and not replaced by [Graph.Enter].
+// Live reports whether v is in use. The vertices of a function are not, while [Graph.Enter] has
+// replaced them.
 func (g *Graph) Live(v int32) bool { return v >= g.Funcs[g.V[v].Func].Entry }
 
-// Sites returns the vertices that make an access: one, and another if the
-// scope that g has entered holds it.
+// Sites returns the vertices that make an access. There is one, and a second in the copy of the
+// scope if g has entered a scope that holds the access.
 func (g *Graph) Sites(access int32) []int32 {
 	if g.Live(g.site[access]) {
 		return g.site[access : access+1]
@@ -118,10 +121,12 @@ func (g *Graph) Ref(v int32) cfg.EdgeRef {
 	return cfg.EdgeRef{Func: g.Funcs[g.V[v].Func].ID, Edge: g.V[v].Edge}
 }
 
-// Enter gives the function of s a copy of the scope's edges, which a path can
-// step into through a Begin vertex and never leaves. A stay in the scope is
-// then whatever follows a Begin. The function, which must be in g, gets new
-// vertices at the end of g; leave takes them away again.
+// Enter prepares g for questions about a stay in s. The scope's function gets a second copy of the
+// scope's edges, which a path can step into through a Begin vertex and never leaves. A stay is then
+// whatever follows a Begin.
+//
+// The function must be in g. All its vertices are made anew at the end of g, and leave takes them
+// away again.
 func (g *Graph) Enter(s *Scope) (leave func()) {
 	f := g.index[s.Func]
 	was, count := g.Funcs[f], len(g.V)

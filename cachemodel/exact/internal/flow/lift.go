@@ -9,7 +9,8 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 )
 
-// maxSteps bounds the length of a path through the program.
+// maxSteps limits the length of a path through the program, which nested calls can make
+// exponential.
 const maxSteps = 1 << 21
 
 // ErrTooLong says that a path exists, but is too long to write out.
@@ -18,8 +19,8 @@ var ErrTooLong = fmt.Errorf("the path is longer than %d steps", maxSteps)
 // A Hop is one vertex of a path through a graph.
 type Hop struct {
 	V int32
-	// Free lets any way lead here from the previous hop, which is in the same
-	// function, or from an entry if this is the first hop.
+	// Free says that the way here may take any edges, also ones that the graph keeps. It starts at
+	// the previous hop, which is in the same function, or at an entry if this is the first hop.
 	Free bool
 	// State is what the cache holds after an Unknown, or at the Entry with
 	// which a path starts. Nil is empty.
@@ -42,6 +43,7 @@ type Route struct {
 	Stay  int // the step with which the stay begins, if there is one
 }
 
+// A lifter builds a route, hop by hop.
 type lifter struct {
 	*Program
 	g       *Graph
@@ -51,9 +53,9 @@ type lifter struct {
 	staying bool
 }
 
-// Lift turns a path through g, whose last hop is a Fetch, into one through
-// the program, filling in what the graph leaves out by shortest ways. Joins,
-// and the Entries of callees, may be missing from the path.
+// Lift turns a path through g into one through the program, and fills in what the graph leaves out
+// by shortest ways. The last hop must be a Fetch. Joins, and the Entries of callees, may be missing
+// from the path. A nil path stands for one that was too long to keep.
 func (g *Graph) Lift(path []Hop) (*Route, error) {
 	if path == nil {
 		return nil, ErrTooLong
@@ -79,7 +81,7 @@ func (g *Graph) Lift(path []Hop) (*Route, error) {
 	return &l.route, nil
 }
 
-// start gets to the start of the first hop's function.
+// start begins the route, and takes it to the start of the first hop's function.
 func (l *lifter) start(first Hop) {
 	id := l.g.Funcs[l.g.V[first.V].Func].ID
 	var calls []cfg.EdgeRef
@@ -97,13 +99,15 @@ func (l *lifter) start(first Hop) {
 	}
 }
 
+// hop takes the route to the vertex of a hop, and through it.
 func (l *lifter) hop(hop Hop) error {
 	v, ref := l.g.V[hop.V], l.g.Ref(hop.V)
 	way, ok := l.g.way(leg{l.at.node, hop.V, hop.Free})
 	if !ok || l.at.fn != ref.Func {
 		return errors.New("a path through a set's graph has no counterpart in the program")
 	}
-	if l.follow(way); len(l.route.Steps) > maxSteps {
+	l.follow(way)
+	if len(l.route.Steps) > maxSteps {
 		return ErrTooLong
 	}
 	switch v.Op {
@@ -150,6 +154,7 @@ func (l *lifter) followShortest(to cfg.Node) {
 	l.follow(way)
 }
 
+// take adds the steps for an edge that is no call. The state is what unknown code leaves.
 func (l *lifter) take(ref cfg.EdgeRef, state *cachemodel.State) {
 	e := l.CFG.Edge(ref)
 	l.at.node = e.To
@@ -170,6 +175,7 @@ func (l *lifter) enter(call cfg.EdgeRef) {
 
 func (l *lifter) leave() {
 	call := l.stack[len(l.stack)-1]
-	l.route.Steps, l.stack = append(l.route.Steps, Step{EdgeRef: call, Return: true, Access: -1}), l.stack[:len(l.stack)-1]
+	l.stack = l.stack[:len(l.stack)-1]
+	l.route.Steps = append(l.route.Steps, Step{EdgeRef: call, Return: true, Access: -1})
 	l.at = point{call.Func, l.CFG.Edge(call).To}
 }

@@ -8,11 +8,12 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 )
 
-// A mark is an edge that a graph keeps. For a Fetch, the accesses that it
-// keeps run from first up to end.
+// A mark is an edge that a graph keeps. If it is a Fetch, the graph keeps its accesses first to
+// end-1.
 type mark struct{ edge, first, end int32 }
 
-// A kept place of a shape has the vertices from first to last.
+// A kept is a place of a shape that the graph keeps. Its vertices are first to last: a Fetch has
+// one for each access.
 type kept struct {
 	place       int32
 	mark        int32 // or -1
@@ -20,12 +21,13 @@ type kept struct {
 	first, last int32
 }
 
+// scratch holds the buffers that the projection of one function leaves for the next.
 type scratch struct {
 	kept []kept
 	seen []bool // by place; all false between uses
 }
 
-// Project returns the graph of the given reachable accesses, which ascend.
+// Project returns the graph of the given accesses, which must be reachable and in ascending order.
 func (p *Program) Project(accesses []int32) *Graph {
 	g := &Graph{
 		Program: p, Accesses: accesses, index: map[cfg.FuncID]int32{}, predStart: []int32{0}, ways: map[leg][]int32{},
@@ -59,7 +61,7 @@ func (p *Program) Project(accesses []int32) *Graph {
 		add(ref, 0, 0)
 	}
 	count := len(accesses) + len(p.Unknown())
-	for f := 0; f < len(g.Funcs); f++ {
+	for f := 0; f < len(g.Funcs); f++ { // the list grows as callers are added
 		for _, ref := range p.Callers(g.Funcs[f].ID) {
 			add(ref, 0, 0)
 			count++
@@ -69,7 +71,7 @@ func (p *Program) Project(accesses []int32) *Graph {
 	g.V, g.predStart, g.preds = slices.Grow(g.V, count), slices.Grow(g.predStart, count), slices.Grow(g.preds, 2*count)
 	for f := range g.Funcs {
 		g.project(int32(f), p.shapes[g.Funcs[f].ID]())
-		g.Funcs[f].LastingExit = g.Funcs[f].Exit
+		g.Funcs[f].OriginalExit = g.Funcs[f].Exit
 	}
 	for v, x := range g.V {
 		if x.Op == Fetch {
@@ -94,6 +96,7 @@ func (g *Graph) project(f int32, s *shape) {
 	}
 	fn.End = int32(len(g.V))
 
+	// A vertex comes after the nearest kept dominator of each predecessor of its place.
 	for _, k := range places {
 		start := len(g.preds)
 		for _, from := range s.pred.Out(k.place) {
@@ -115,7 +118,8 @@ func (g *Graph) project(f int32, s *shape) {
 	}
 }
 
-// keep returns the places that become vertices, dominators first.
+// keep returns the places that become vertices: the entry, the exit, the marks, the beginnings of a
+// stay, and their iterated dominance frontier. Each comes after those that dominate it.
 func (g *Graph) keep(marks []mark, s *shape) []kept {
 	if len(g.scratch.seen) < len(s.order) {
 		g.scratch.seen = make([]bool, 2*len(s.order))
@@ -148,7 +152,8 @@ func (g *Graph) keep(marks []mark, s *shape) []kept {
 	return places
 }
 
-// dominating climbs from places[i] to the first that dominates place.
+// dominating returns the index of the nearest kept place that dominates place, or -1. It climbs the
+// dominator tree from places[i], which must be the last one that is not after place in preorder.
 func dominating(places []kept, s *shape, i, place int32) int32 {
 	for i >= 0 && s.last[places[i].place] < s.order[place] {
 		i = places[i].parent
@@ -156,6 +161,7 @@ func dominating(places []kept, s *shape, i, place int32) int32 {
 	return i
 }
 
+// addVertices appends the vertices for one kept place of function f.
 func (g *Graph) addVertices(f int32, s *shape, k *kept) {
 	v := Vertex{Op: Join, Func: f, InStay: k.place >= s.size}
 	switch {

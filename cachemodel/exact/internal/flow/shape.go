@@ -5,19 +5,22 @@ import (
 	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
-// A shape is one function's reachable control flow with its dominators.
+// A shape is one function's reachable control flow with its dominators. The graphs of all sets are
+// cut from it.
 //
-// Its places are numbered: the entry, the exit, the nodes, and the edges (of
-// which Skips are left out). With a scope, a second copy of that numbering
-// follows for the scope's own nodes and edges, in which the entry's number is
-// unused, and then one place for each node where a stay begins.
+// Its vertices are called places. They are numbered in this order: the entry, the exit, the nodes,
+// and the edges. The number of a Skip edge is unused. With a scope, a second copy of that numbering
+// follows for the scope's own nodes and edges, and then one place for each node where a stay can
+// begin.
 type shape struct {
-	nodes, size int32 // of the function, and of one copy of the numbering
-	begins      []cfg.Node
-	pred        digraph.Graph
-	frontier    digraph.Graph // the dominance frontier
-	// A place dominates those whose order lies from its own to its last.
-	// Both are -1 for a place that cannot be reached.
+	nodes    int32 // how many the function has
+	size     int32 // the places in one copy of the numbering
+	begins   []cfg.Node
+	pred     digraph.Graph
+	frontier digraph.Graph // the dominance frontier
+	// order numbers the places in preorder of the dominator tree, and last gives the highest number
+	// in each subtree. So p dominates q if order[p] <= order[q] <= last[p]. Both are -1 for a place
+	// that cannot be reached.
 	order, last []int32
 }
 
@@ -30,9 +33,8 @@ const (
 func (s *shape) node(n cfg.Node) int32 { return firstNodePlace + int32(n) }
 func (s *shape) edge(i int32) int32    { return firstNodePlace + s.nodes + i }
 
-// newShape returns the shape of a function. If scope is not nil, it lists
-// edges to copy: a path can step into the copy wherever it can enter those
-// edges, and can never leave it.
+// newShape returns the shape of a function. If scope is not nil, the shape has a copy of those
+// edges, which a path can step into wherever it can enter the originals, and can never leave.
 func (c *Control) newShape(id cfg.FuncID, scope []int32) *shape {
 	f := c.Func(id)
 	s := &shape{nodes: int32(f.Nodes)}
@@ -78,7 +80,7 @@ func (c *Control) newShape(id cfg.FuncID, scope []int32) *shape {
 	return s
 }
 
-// waysIn returns the reachable nodes at which a path can start on edges.
+// waysIn returns the reachable nodes at which a path can enter a set of edges from outside it.
 func (c *Control) waysIn(id cfg.FuncID, edges []int32) []cfg.Node {
 	f := c.Func(id)
 	inside, entered := make([]bool, len(f.Edges)), make([]bool, f.Nodes)
@@ -100,13 +102,15 @@ func (c *Control) waysIn(id cfg.FuncID, edges []int32) []cfg.Node {
 	return nodes
 }
 
+// findDominators fills in the predecessors, the dominance frontiers and the preorder of the
+// dominator tree.
 func (s *shape) findDominators(succ digraph.Graph) {
 	n := succ.Len()
 	s.pred = succ.Reverse()
 	idom := succ.Dominators(s.pred, entryPlace)
 	var tree, frontier []digraph.Arc
 	s.order, s.last = make([]int32, n), make([]int32, n)
-	latest := s.last // the last place put in each frontier; the entry is in none
+	latest := s.last // borrowed until below: the place last added to each frontier, to avoid repeats
 	for v := int32(1); v < int32(n); v++ {
 		if idom[v] < 0 {
 			continue

@@ -2,7 +2,7 @@ package flow
 
 import "github.com/cachevet/cachevet/cachemodel/cfg"
 
-// far caps the length of a path, which calls can make exponential.
+// far caps the length of a path, so that calls within calls cannot make it overflow.
 const far = 1 << 40
 
 // shortest holds a shortest way into each function, and through it.
@@ -19,14 +19,15 @@ type point struct {
 	node cfg.Node
 }
 
-// An arrival is a way to a point, by an edge of its function or else by -1.
+// An arrival is a way to a point. Via is its last edge, or -1 if the way starts at the point.
 type arrival struct {
 	length int64
 	at     point
 	via    int32
 }
 
-// arrivals is a binary heap, shortest first.
+// arrivals is a binary heap with the shortest arrival first. Unlike container/heap, it allocates
+// nothing for each element.
 type arrivals []arrival
 
 func (q *arrivals) add(length int64, at point, via int32) {
@@ -91,7 +92,9 @@ func (c *Control) findShortest() *shortest {
 	return s
 }
 
-// findCallers fills in s.caller. An arrival here is a call edge, or an entry.
+// findCallers fills in s.caller, by Dijkstra's algorithm on the call graph. An arrival here is a
+// call in its function, or an entry if via is -1. Length is the distance of each node from its
+// function's start.
 func (c *Control) findCallers(s *shortest, length [][]int64) {
 	var q arrivals
 	done := make([]bool, len(c.CFG.Funcs))

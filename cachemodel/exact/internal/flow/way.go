@@ -14,7 +14,8 @@ type leg struct {
 	free bool
 }
 
-// way returns the edges of a shortest way for a leg.
+// way returns the edges of a shortest way for a leg, and whether there is one. It remembers the
+// ways outside the function of the scope, whose vertices change from one stay to the next.
 func (g *Graph) way(l leg) ([]int32, bool) {
 	if way, ok := g.ways[l]; ok {
 		return way, true

@@ -7,7 +7,7 @@ import (
 	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
-// maxFan keeps the lists that removing a join edits short.
+// maxFan is the most arcs that a join may have and still be removed. It keeps the removal fast.
 const maxFan = 64
 
 // withoutJoins returns g without the joins whose removal adds few arcs.
@@ -46,7 +46,8 @@ func (g *Graph) withoutJoins() *Graph {
 	h := &Graph{Base: g.Base, parent: g}
 	number := make([]int32, n)
 	for v := range n {
-		if number[v] = int32(len(h.V)); !removed[v] {
+		number[v] = int32(len(h.V))
+		if !removed[v] {
 			h.V, h.origin = append(h.V, g.V[v]), append(h.origin, v)
 		}
 	}
@@ -67,7 +68,8 @@ func (g *Graph) withoutJoins() *Graph {
 	return h
 }
 
-// Along returns the graph that has just one path of g.
+// Along returns a graph that consists of one path of g, so that a search can replay that path. Its
+// calls and returns become joins.
 func (g *Graph) Along(path []int32) *Graph {
 	h := &Graph{Base: g.Base, Roots: []int32{0}, parent: g, origin: path}
 	var arcs []digraph.Arc
@@ -76,7 +78,8 @@ func (g *Graph) Along(path []int32) *Graph {
 		if x.Op == flow.Call || x.Op == flow.Exit {
 			x.Op = flow.Join
 		}
-		if h.V = append(h.V, x); i > 0 {
+		h.V = append(h.V, x)
+		if i > 0 {
 			arcs = append(arcs, digraph.Arc{From: int32(i - 1), To: int32(i)})
 		}
 	}
@@ -88,7 +91,8 @@ func (g *Graph) Along(path []int32) *Graph {
 // Origin returns, for a graph that [Graph.Along] made, the vertex that v copies.
 func (g *Graph) Origin(v int32) int32 { return g.origin[v] }
 
-// Lift turns a path through g into one through g.Base.
+// Lift turns a path through g into one through g.Base. It puts back the joins that were removed,
+// because some of them stand for the calls that were inlined.
 func (g *Graph) Lift(path []flow.Hop) []flow.Hop {
 	var lifted []flow.Hop
 	var calls []int32

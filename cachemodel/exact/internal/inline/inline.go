@@ -1,10 +1,10 @@
-// Package inline prepares a set's graph for searches that run forwards.
+// Package inline prepares a set's graph for the searches that run forwards.
 //
-// A search pays for a call that is left in the graph with one summary for
-// each state that reaches it, and for an inlined one with vertices. So calls
-// are inlined for as long as the graph stays small, smallest callees first.
-// A recursion keeps its calls, but is copied for each call into it. Joins that save no arcs are then removed.
-// Neither step changes the sequences of accesses that the graph has.
+// A call that is left in the graph costs a search one summary for each state that reaches it, while
+// an inlined call costs only vertices. So calls are inlined for as long as the graph stays small,
+// the smallest callees first. If main calls f twice and f fetches a, the result is the straight
+// line "a, a". A recursion keeps its calls, but is copied for each call into it. Joins that save no
+// arcs are then removed. Neither step changes the sequences of accesses that the graph has.
 package inline
 
 import (
@@ -14,8 +14,8 @@ import (
 	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
-// A Vertex is as in package flow, but that a Call's Arg is the Entry vertex
-// of its callee.
+// A Vertex is like a [flow.Vertex], except that the Arg of a Call is the Entry vertex of its
+// callee.
 type Vertex struct {
 	Op          flow.Op
 	Arg, Access int32
@@ -30,13 +30,13 @@ type Graph struct {
 	// Back leads from a vertex to those that can run just before it, through
 	// calls and returns alike, without matching them.
 	Back  digraph.Graph
-	Forth digraph.Graph // its reverse
+	Forth digraph.Graph // the reverse of Back
 	// Order lists the vertices so that most arcs of Forth lead to a later one.
 	Order []int32
 	// Limited reports whether a higher limit would have inlined more.
 	Limited bool
 
-	// A vertex stands for origin in parent, or with no parent in Base.
+	// Vertex v is a copy of vertex origin[v] of parent, or of Base if parent is nil.
 	parent *Graph
 	origin []int32
 }
@@ -87,6 +87,7 @@ type builder struct {
 	numbers           map[instance]int32
 }
 
+// number returns the number of an instance, and queues it for emit if it is new.
 func (b *builder) number(i instance) int32 {
 	if _, ok := b.numbers[i]; !ok {
 		b.numbers[i], b.instances = int32(len(b.instances)), append(b.instances, i)
@@ -94,7 +95,9 @@ func (b *builder) number(i instance) int32 {
 	return b.numbers[i]
 }
 
-// choose decides which components to copy for each call.
+// choose decides which components of the call graph are copied for each call. It copies all up to
+// some size, and lowers that size until the whole graph is within the limit. A component with one
+// caller is always copied, since that adds no vertices.
 func (b *builder) choose(limit int) {
 	base := b.g.Base
 	calls, count := base.Calls(), 0
@@ -179,7 +182,8 @@ func (b *builder) emit(i instance) {
 	}
 }
 
-// link fills in Back, Forth and Order. A function's vertices start with its Entry.
+// link fills in Back, Forth and Order from Succ. It relies on each function's vertices starting
+// with its Entry.
 func (g *Graph) link() {
 	var arcs []digraph.Arc
 	exit, entry := map[int32]int32{}, int32(0)

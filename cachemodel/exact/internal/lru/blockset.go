@@ -26,7 +26,8 @@ func (a *arena) union(s blockSet, blocks []int32) blockSet {
 		}
 	}
 	all = append(all, old...)
-	if u.size = int32(len(all)) - u.start; u.size == s.size {
+	u.size = int32(len(all)) - u.start
+	if u.size == s.size {
 		*a = all[:u.start]
 		return s
 	}

@@ -28,13 +28,13 @@ func (s *solver) call(n, call int32) {
 	}
 }
 
-// pass moves an item through a callee by its shared summary.
+// pass moves an item back through a callee, by the callee's shared summary.
 func (s *solver) pass(it item, callee int32) {
 	shared, f := s.summary(callee, s.miss)
 	it.shared = true
 	switch {
 	case f == nil:
-		s.cut = true
+		s.gaveUp = true
 	case f.evicts != none:
 		it.via = f.evicts
 		s.evicted(it)
@@ -45,10 +45,10 @@ func (s *solver) pass(it item, callee int32) {
 	}
 }
 
-// frameFor returns the frame that searches function f with the phase and
-// blocks of like. A new one is begun on behalf of item n, before a call.
+// frameFor returns the frame that searches function f, starting with the phase and the blocks of
+// like. If there is none it begins one, and notes that item n asked for it at the vertex call.
 func (s *solver) frameFor(f int32, like item, n, call int32) int32 {
-	for id := s.framed[f]; id != 0; id = s.frames[id].sibling {
+	for id := s.lastFrame[f]; id != 0; id = s.frames[id].sibling {
 		s.Meter.Spend(1)
 		if start := &s.items[s.frames[id].start]; start.phase == like.phase &&
 			start.set.size == like.set.size && s.arena.subset(start.set, like.set) {
@@ -56,13 +56,15 @@ func (s *solver) frameFor(f int32, like item, n, call int32) int32 {
 		}
 	}
 	id := int32(len(s.frames))
-	s.frames = append(s.frames, frame{relative: like.phase == last, evicts: none, start: int32(len(s.items)), sibling: s.framed[f]})
-	s.framed[f] = id
-	s.add(item{set: like.set, v: s.g.Funcs[f].LastingExit, frame: id, phase: like.phase, parent: n, via: call})
+	s.frames = append(s.frames, frame{
+		relative: like.phase == last, evicts: none, start: int32(len(s.items)), sibling: s.lastFrame[f],
+	})
+	s.lastFrame[f] = id
+	s.add(item{set: like.set, v: s.g.Funcs[f].OriginalExit, frame: id, phase: like.phase, parent: n, via: call})
 	return id
 }
 
-// wait lets w go on with all that a frame has found, and will find.
+// wait resumes w with each result that a frame has found so far, and with each that it finds later.
 func (s *solver) wait(id int32, w waiter) {
 	f := &s.frames[id]
 	if f.evicts != none {
@@ -77,7 +79,7 @@ func (s *solver) wait(id int32, w waiter) {
 	}
 }
 
-// resume moves a waiter through its call by item n of the callee's frame.
+// resume moves a waiter back through its call, along item n of the callee's frame id.
 func (s *solver) resume(w waiter, id, n int32) {
 	s.Meter.Spend(1)
 	if s.items[w.item].dropped || s.items[n].dropped {

@@ -2,11 +2,12 @@ package lru
 
 import "github.com/cachevet/cachevet/cachemodel/exact/internal/flow"
 
-// maxClosureWords bounds a function's row. Beyond it blocks share bits, which
-// only makes a search look into more callees.
+// maxClosureWords limits the size of a function's row. With more blocks than that has bits, blocks
+// share bits, which only makes a search look into more callees.
 const maxClosureWords = 64
 
-// A closure tells what each function and its callees can do.
+// A closure tells which blocks each function and its callees can access, and whether they can run
+// unknown code. A search can use the shared summary of a callee that does not access its block.
 type closure struct {
 	component []int32 // by function
 	words     int32

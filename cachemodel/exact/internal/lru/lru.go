@@ -9,10 +9,13 @@
 // exact analysis for LRU caches"). A function's summary is the antichain at
 // its entry of a search from its exit, so calls are never expanded.
 //
+// For example, with 2 ways take "a, then b or b c, then a". The search from the second a collects
+// {b} on one branch and meets a, which is a hit. On the other it collects {b, c}, which is a miss.
+//
 // Searching from each access, and stopping at the first answer, keeps the work
 // local: most searches end within a few vertices.
 //
-// Other policies use the same searches with another k, as bounds.
+// The engine uses the same searches for other policies, with their must and may bounds as k.
 package lru
 
 import (
@@ -25,21 +28,21 @@ type Engine struct {
 	// Meter pays for the searches.
 	Meter *work.Meter
 
-	g     *flow.Graph
-	ways  int32
-	warm  bool // the cache may hold anything at an entry
-	roomy bool // there are too few blocks to evict one
+	g        *flow.Graph
+	ways     int32
+	anyStart bool // the cache may hold anything at an entry
+	keepsAll bool // there are too few blocks to evict one
 
 	query     solver
-	summaries [2]*solver // for hits and for misses; no block is special in them
+	summaries [2]*solver // for hits and for misses; all searches share them, so they single out no block
 	closure   closure
-	stay      *flow.Scope // that which g had entered at the last question
+	stay      *flow.Scope // the scope that g had entered at the latest question
 }
 
 // New returns an engine for an LRU set with the given ways, which starts in
 // any state or else empty.
 func New(g *flow.Graph, ways int, anyStart bool) *Engine {
-	e := &Engine{g: g, ways: int32(ways), warm: anyStart, roomy: len(g.Blocks) <= ways}
+	e := &Engine{g: g, ways: int32(ways), anyStart: anyStart, keepsAll: len(g.Blocks) <= ways}
 	e.query.Engine = e
 	return e
 }
@@ -60,38 +63,38 @@ func (e *Engine) CanHit(access int32) work.Answer { return e.search(access, ques
 // CanMiss reports whether the access misses on some path.
 func (e *Engine) CanMiss(access int32) work.Answer { return e.search(access, question{miss: true}) }
 
-// NeverMisses is a test in polynomial time that merges the collections at
-// each vertex. It is true only if no path misses.
+// NeverMisses is true only if no path misses. It merges the collections at each vertex, so it takes
+// polynomial time but can be false although no path misses.
 func (e *Engine) NeverMisses(access int32) bool {
 	return e.search(access, question{miss: true, merge: true}) == work.No
 }
 
-// CanMissTwice reports whether the access misses twice in one stay in the
-// scope that the graph has entered, or with none in one run.
+// CanMissTwice reports whether the access misses twice in one stay in the scope that the graph has
+// entered. If the graph has entered none, the stay is the whole run.
 func (e *Engine) CanMissTwice(access int32) work.Answer {
-	return e.search(access, question{miss: true, twice: true, confined: true})
+	return e.search(access, question{miss: true, twice: true, withinStay: true})
 }
 
-// MissesOnCycle is a quick test for [Engine.CanMissTwice], which leaves no
-// path. It is true only if the access misses on a stretch that a path can
-// repeat without leaving the scope.
+// MissesOnCycle is a shortcut for [Engine.CanMissTwice]. It is true only if the access misses on a
+// stretch that a path can repeat without leaving the scope. It leaves nothing for [Engine.Path].
 func (e *Engine) MissesOnCycle(access int32) bool {
 	return e.g.Scope() != nil && e.g.Scope().OneLoop &&
-		e.search(access, question{miss: true, confined: true, circling: true}) == work.Yes
+		e.search(access, question{miss: true, withinStay: true, onCycle: true}) == work.Yes
 }
 
 // CanHitAgain reports whether the access hits on a block that the same stay
 // has accessed before, or that unknown code has left.
 func (e *Engine) CanHitAgain(access int32) work.Answer {
-	return e.search(access, question{confined: true})
+	return e.search(access, question{withinStay: true})
 }
 
+// A question says what a search looks for.
 type question struct {
-	miss     bool
-	twice    bool // an earlier run of the access must miss as well
-	confined bool // the search starts inside the stay
-	circling bool // and keeps to what can be repeated
-	merge    bool
+	miss       bool // the search is for a miss, and not for a hit
+	twice      bool // an earlier run of the access must miss as well
+	withinStay bool // the search starts inside the stay
+	onCycle    bool // the search keeps to the cycles of the scope
+	merge      bool // each vertex keeps the union of its collections, in place of an antichain
 }
 
 func (e *Engine) search(access int32, q question) work.Answer {
@@ -102,7 +105,7 @@ func (e *Engine) search(access int32, q question) work.Answer {
 	if q.twice {
 		first.phase = second
 	}
-	if q.confined && e.stay != nil {
+	if q.withinStay && e.stay != nil {
 		first.frame = inside
 	}
 	for _, first.v = range e.g.Sites(access) {
@@ -114,12 +117,13 @@ func (e *Engine) search(access int32, q question) work.Answer {
 	switch {
 	case s.found != none:
 		return work.Yes
-	case s.cut:
+	case s.gaveUp:
 		return work.Undecided
 	}
 	return work.No
 }
 
+// index returns the place in Engine.summaries of the summaries for misses or for hits.
 func index(miss bool) int {
 	if miss {
 		return 1
@@ -127,8 +131,8 @@ func index(miss bool) int {
 	return 0
 }
 
-// summary returns the solver that holds the summary of function f, or nil if
-// the budget ran out.
+// summary returns the shared summary of function f, and the solver that holds its items. Both are
+// nil if the budget runs out.
 func (e *Engine) summary(f int32, miss bool) (*solver, *frame) {
 	i := index(miss)
 	if e.summaries[i] == nil {
@@ -137,10 +141,11 @@ func (e *Engine) summary(f int32, miss bool) (*solver, *frame) {
 	}
 	s := e.summaries[i]
 	n := s.frameFor(f, item{}, none, none)
-	if s.cut = false; !s.frames[n].done {
+	s.gaveUp = false
+	if !s.frames[n].done {
 		s.run()
 	}
-	if s.cut {
+	if s.gaveUp {
 		return nil, nil
 	}
 	s.frames[n].done = true

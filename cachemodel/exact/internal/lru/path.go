@@ -28,7 +28,7 @@ func (e *Engine) Path(limit int) []flow.Hop {
 	first := &t.hops[0]
 	op := e.g.V[first.V].Op
 	first.Free = op != flow.Entry
-	if !s.miss && op != flow.Fetch {
+	if !s.miss && op != flow.Fetch { // the hit is on a block that an unknown state holds
 		b := e.g.Blocks[s.block]
 		set := &cachemodel.Set{Lines: make([]cachemodel.Line, e.ways)}
 		set.Lines[0] = cachemodel.Line{Block: b, Valid: true}
@@ -70,6 +70,7 @@ func (e *Engine) intoStay(v int32) []flow.Hop {
 	return hops
 }
 
+// A tracer collects the hops of a path, and stops once they are more than limit.
 type tracer struct {
 	hops  []flow.Hop
 	limit int
@@ -91,8 +92,9 @@ func (t *tracer) item(s *solver, n int32) {
 	}
 	first := len(t.hops)
 	for n = it.via; len(t.hops) <= t.limit; n = s.items[n].parent {
-		if t.item(s, n); s.g.V[s.items[n].v].Op == flow.Exit {
-			t.hops[first].Free = true // if it evicts, it starts short of the entry
+		t.item(s, n)
+		if s.g.V[s.items[n].v].Op == flow.Exit {
+			t.hops[first].Free = true // a summary that evicts the block stops before it gets to the entry
 			break
 		}
 	}

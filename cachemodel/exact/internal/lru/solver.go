@@ -15,8 +15,8 @@ const (
 	maxArena = 1 << 23
 )
 
-// A phase says which part of a path an item is in. A search for two misses
-// goes through all three; the others have only the last.
+// A phase says which part of a path an item is in. A search for two misses walks backwards through
+// second, between and last. Every other search has only last.
 type phase uint8
 
 const (
@@ -25,75 +25,79 @@ const (
 	second               // collecting blocks for its later run
 )
 
-// An item is a path from just before vertex v to the access, or to the exit
-// of its frame's function.
+// An item is the end of a path, found backwards. It leads from just before vertex v to the access,
+// or in a summary to the function's exit. Its set holds the blocks on the way.
 type item struct {
 	set     blockSet
 	v       int32
 	frame   int32
 	parent  int32 // the item that it extends
-	via     int32 // for a Call, how it is passed; for an Exit, the call
+	via     int32 // at a Call, the callee's item that passes it; at an Exit, the call's vertex
 	phase   phase
 	shared  bool // via is an item of the shared summaries
 	free    bool // via is none, and any way through the callee will do
 	dropped bool // a better item has replaced it
 }
 
-// The frames that are no summary differ in what happens at an Entry.
+// The first three frames are no summaries. They say how a search goes on at a function's Entry.
 const (
 	outside = iota // go on in every caller
 	inside         // go on in every caller within the stay
-	descent        // stop: a summary passes the call
+	descent        // stop, because the search only looked into this callee for its end
 	firstSummary
 )
 
-// A frame is a summary: the search through one function from its exit.
+// A frame is the summary of a function: a search backwards from its exit, whose results all callers
+// use.
 type frame struct {
 	entries  []int32 // the items that got to the entry
 	waiting  []waiter
-	relative bool  // it began with no blocks, and each waiter adds its own
-	evicts   int32 // in a shared summary for misses, an item that is sure to
-	done     bool
+	relative bool  // the search began with no blocks, so each waiter adds its own to the results
+	evicts   int32 // in a shared summary for misses: an item that evicts any block, or none
+	done     bool  // no more entries will come
 	start    int32 // its first item
 	sibling  int32 // another frame of the same function
 }
 
-// A rival is an item with its set's mask, which rules out most comparisons.
-type rival struct {
+// A member is an item in the antichain of a vertex. It repeats the mask of the item's set, which
+// settles most comparisons without looking at the item.
+type member struct {
 	mask uint64
 	item int32
 }
 
-// A waiter is an item that goes on before a call.
+// A waiter is an item that has come to a call. It goes on before the call with each result of the
+// callee's frame.
 type waiter struct{ item, call int32 }
 
-// A solver is one search. With no access, it holds the shared summaries.
+// A solver is one search. One whose access is none holds the shared summaries.
 type solver struct {
 	*Engine
 	question
 	access, block int32
 
-	items  []item
-	arena  arena
-	frames []frame
-	queue  work.Queue
-	rivals [][]rival // by vertex: its items that have not been dropped
-	framed []int32   // by function: its latest frame, or 0
-	found  int32
-	cut    bool
+	items     []item
+	arena     arena
+	frames    []frame
+	queue     work.Queue
+	antichain [][]member // by vertex: its items that have not been dropped
+	lastFrame []int32    // by function: its latest frame, or 0
+	found     int32      // the item that answers the question, or none
+	gaveUp    bool
 }
 
+// reset starts a new search, and keeps the memory of the last.
 func (s *solver) reset(q question, access int32) {
 	for _, it := range s.items {
-		s.rivals[it.v] = s.rivals[it.v][:0]
+		s.antichain[it.v] = s.antichain[it.v][:0]
 	}
 	if len(s.frames) > firstSummary {
-		clear(s.framed)
+		clear(s.lastFrame)
 	}
-	if s.framed == nil {
-		s.framed = make([]int32, len(s.g.Funcs))
+	if s.lastFrame == nil {
+		s.lastFrame = make([]int32, len(s.g.Funcs))
 	}
-	s.question, s.access, s.block, s.found, s.cut = q, access, none, none, false
+	s.question, s.access, s.block, s.found, s.gaveUp = q, access, none, none, false
 	if access != none {
 		s.block = s.g.BlockOf[access]
 	}
@@ -102,10 +106,11 @@ func (s *solver) reset(q question, access int32) {
 	s.queue.Reset()
 }
 
+// run extends items until it has found a path, has none left, or must give up.
 func (s *solver) run() {
 	for s.found == none {
 		if s.Meter.Spent() || len(s.items) > maxItems || len(s.arena) > maxArena {
-			s.cut = true
+			s.gaveUp = true
 			return
 		}
 		n, ok := s.queue.Pop()
@@ -134,20 +139,22 @@ func (s *solver) extend(n, v int32) item {
 // step moves item n back over vertex u.
 func (s *solver) step(n, u int32) {
 	it, v := s.extend(n, u), &s.g.V[u]
-	if s.circling && v.InStay && v.Op != flow.Join && (v.Op == flow.Begin || !s.stay.Cyclic(v.Edge)) {
+	if s.onCycle && v.InStay && v.Op != flow.Join && (v.Op == flow.Begin || !s.stay.Cyclic(v.Edge)) {
 		return
 	}
 	switch {
 	case v.Op == flow.Call:
 		s.call(n, u)
 	case v.Op == flow.Begin:
-		if it.frame = outside; s.miss && it.phase == last {
+		it.frame = outside
+		if s.miss && it.phase == last {
 			s.add(it)
 		}
 	case v.Op != flow.Fetch && v.Op != flow.Unknown:
 		s.add(it)
 	case it.phase == between:
-		if s.add(it); v.Op == flow.Fetch && v.Access == s.access {
+		s.add(it)
+		if v.Op == flow.Fetch && v.Access == s.access {
 			it.phase = last
 			s.add(it)
 		}
@@ -162,9 +169,9 @@ func (s *solver) step(n, u int32) {
 	}
 }
 
-// collect adds blocks to an item.
+// collect adds blocks to an item, and queues it unless they are now enough to evict the block.
 func (s *solver) collect(it item, blocks []int32) {
-	if !s.roomy {
+	if !s.keepsAll {
 		it.set = s.arena.union(it.set, blocks)
 		s.Meter.Spend(int(it.set.size) / 8)
 	}
@@ -175,7 +182,8 @@ func (s *solver) collect(it item, blocks []int32) {
 	}
 }
 
-// evicted deals with an item after which the block can be out of the cache.
+// evicted deals with an item on whose path the block can be evicted. That ends the phase of the
+// second miss, or the whole search, or the shared summary that the item belongs to.
 func (s *solver) evicted(it item) {
 	switch f := &s.frames[it.frame]; {
 	case it.phase == second:
@@ -198,38 +206,39 @@ func (s *solver) finish(it item) {
 }
 
 func (s *solver) store(it item) int32 {
-	if int(it.v) >= len(s.rivals) {
-		s.rivals = append(s.rivals, make([][]rival, len(s.g.V)-len(s.rivals))...)
+	if int(it.v) >= len(s.antichain) {
+		s.antichain = append(s.antichain, make([][]member, len(s.g.V)-len(s.antichain))...)
 	}
 	s.items = append(s.items, it)
 	return int32(len(s.items)) - 1
 }
 
-// add queues an item, unless one at its vertex is as good.
+// add queues an item unless one at its vertex is as good, and drops the items that it is better
+// than.
 func (s *solver) add(it item) {
 	n := s.store(it)
-	rivals := s.rivals[it.v]
-	s.Meter.Spend(1 + len(rivals)/64)
-	for i := len(rivals) - 1; i >= 0; i-- {
-		if mask := rivals[i].mask; mask&^it.set.mask != 0 && it.set.mask&^mask != 0 && !s.merge {
+	antichain := s.antichain[it.v]
+	s.Meter.Spend(1 + len(antichain)/64)
+	for i := len(antichain) - 1; i >= 0; i-- {
+		if mask := antichain[i].mask; mask&^it.set.mask != 0 && it.set.mask&^mask != 0 && !s.merge {
 			continue
 		}
-		switch old := &s.items[rivals[i].item]; {
+		switch old := &s.items[antichain[i].item]; {
 		case old.frame != it.frame || old.phase != it.phase:
 			s.Meter.Spend(i & 1)
 		case s.asGood(old.set, it.set):
-			s.items, s.rivals[it.v] = s.items[:n], rivals
+			s.items, s.antichain[it.v] = s.items[:n], antichain
 			return
 		case s.asGood(it.set, old.set):
-			old.dropped, rivals[i] = true, rivals[len(rivals)-1]
-			rivals = rivals[:len(rivals)-1]
+			old.dropped, antichain[i] = true, antichain[len(antichain)-1]
+			antichain = antichain[:len(antichain)-1]
 		case s.merge:
-			s.items, s.rivals[it.v] = s.items[:n], rivals
+			s.items, s.antichain[it.v] = s.items[:n], antichain
 			s.collect(it, s.arena.blocks(old.set))
 			return
 		}
 	}
-	s.rivals[it.v] = append(rivals, rival{it.set.mask, n})
+	s.antichain[it.v] = append(antichain, member{it.set.mask, n})
 	priority := it.set.size
 	if limit := min(s.ways, int32(len(s.g.Blocks))); s.miss {
 		priority = int32(it.phase)*(limit+1) + limit - it.set.size
@@ -237,6 +246,7 @@ func (s *solver) add(it item) {
 	s.queue.Push(int(priority), n)
 }
 
+// asGood reports whether the collection a leads to the outcome whenever b does.
 func (s *solver) asGood(a, b blockSet) bool {
 	if s.miss {
 		return s.arena.subset(b, a)
@@ -255,7 +265,7 @@ func (s *solver) leave(n int32) {
 		for _, w := range fr.waiting {
 			s.resume(w, it.frame, n)
 		}
-	case it.frame == outside && s.g.Funcs[f].Root && it.phase == last && (s.miss || s.warm):
+	case it.frame == outside && s.g.Funcs[f].Root && it.phase == last && (s.miss || s.anyStart):
 		s.found = n
 	case it.frame != descent:
 		for _, call := range s.g.Callers(f) {
@@ -266,15 +276,15 @@ func (s *solver) leave(n int32) {
 	}
 }
 
-// inStay reports whether a stay can be at a Fetch or Call vertex.
+// inStay reports whether a stay can be at vertex n, which is a Fetch or a Call.
 func (s *solver) inStay(n int32) bool {
 	v, ref := &s.g.V[n], s.g.Ref(n)
 	switch {
 	case !s.g.Live(n):
 		return false
 	case v.InStay:
-		return !s.circling || s.stay.Cyclic(v.Edge)
-	case s.circling:
+		return !s.onCycle || s.stay.Cyclic(v.Edge)
+	case s.onCycle:
 		return s.stay.OnCycle[ref.Func] && s.g.Program.LeadsToExit(ref)
 	}
 	return s.stay.Called[ref.Func]

@@ -23,8 +23,8 @@ func Random(seed uint64) Case {
 	policies := cachemodel.Policies()
 	c := cachemodel.Config{Policy: policies[r.IntN(len(policies))], Sets: 1, Line: 16, Initial: cachemodel.Empty}
 	c.Ways = []int{1, 2, 2, 3, 3, 4, 4, 4, 4, 8}[r.IntN(10)]
-	if c.Policy == cachemodel.PLRU && c.Ways == 3 {
-		c.Ways = 4
+	if c.Validate() != nil {
+		c.Ways = 4 // the policy needs a power of two
 	}
 	unknown := c.Ways <= 4 && r.IntN(4) == 0
 	if c.Ways <= 4 && r.IntN(3) == 0 {
@@ -36,7 +36,7 @@ func Random(seed uint64) Case {
 		if c.Ways <= 2 {
 			c.Sets += r.IntN(2)
 		}
-	} else if r.IntN(3) == 0 || c.Policy == cachemodel.PseudoRR && r.IntN(2) == 0 {
+	} else if r.IntN(3) == 0 || c.Traits().CoupledSets && r.IntN(2) == 0 {
 		c.Sets += 1 + r.IntN(2)
 	}
 	blocks += (c.Sets - 1) * r.IntN(c.Ways+1)
@@ -49,7 +49,8 @@ func Random(seed uint64) Case {
 	for id := range p.Funcs {
 		f := &cfg.Func{Name: fmt.Sprint("f", id), Nodes: 2 + size/(1+2*min(id, 1))}
 		edge := func(from, to int) {
-			e := cfg.Edge{From: cfg.Node(from), To: cfg.Node(to), Kind: cfg.Fetch, Addr: uint64(16 * r.IntN(blocks)), Size: 4}
+			e := cfg.Edge{From: cfg.Node(from), To: cfg.Node(to), Kind: cfg.Fetch, Size: 4}
+			e.Addr = uint64(16 * r.IntN(blocks))
 			switch n, callee := r.IntN(20), r.IntN(len(p.Funcs)); {
 			case n < 2:
 				e.Kind = cfg.Skip
@@ -86,7 +87,11 @@ func (c Case) String() string {
 	for _, f := range c.Program.Funcs {
 		fmt.Fprintf(&b, "func %s %d %s\n", f.Name, f.Start, strings.Trim(fmt.Sprint(f.Exits), "[]"))
 		for _, e := range f.Edges {
-			what := [...]string{cfg.Fetch: fmt.Sprintf("%#x+%d", e.Addr, e.Size), cfg.Call: fmt.Sprint("call f", e.Callee), cfg.Unknown: "call ?"}
+			what := [...]string{
+				cfg.Fetch:   fmt.Sprintf("%#x+%d", e.Addr, e.Size),
+				cfg.Call:    fmt.Sprint("call f", e.Callee),
+				cfg.Unknown: "call ?",
+			}
 			fmt.Fprintln(&b, e.From, e.To, what[e.Kind])
 		}
 	}

@@ -80,7 +80,8 @@ func (q Enumeration) Run() (outcomes []Outcomes, complete bool) {
 	}
 	e := &enumerator{
 		Enumeration: q, states: q.Memo.states(q, accesses), accesses: accesses, first: map[cfg.EdgeRef]int{},
-		result: make([]Outcomes, len(accesses)), seen: map[path]bool{}, calls: map[config][]call{}, returns: map[config][]config{},
+		result: make([]Outcomes, len(accesses)), seen: map[path]bool{},
+		calls: map[config][]call{}, returns: map[config][]config{},
 	}
 	for i, a := range slices.Backward(accesses) {
 		e.first[a.EdgeRef] = i
@@ -98,7 +99,8 @@ func (q Enumeration) Run() (outcomes []Outcomes, complete bool) {
 	}
 	for _, id := range q.Program.Entries {
 		for _, s := range starts {
-			e.add(path{from: config{fn: -1}, to: config{id, q.Program.Funcs[id].Start, s, watch{inStay: q.Repeats && q.InScope == nil}}})
+			start := config{id, q.Program.Funcs[id].Start, s, watch{inStay: q.Repeats && q.InScope == nil}}
+			e.add(path{from: config{fn: -1}, to: start})
 		}
 	}
 	for ; len(e.todo) > 0 && len(e.seen) <= q.Limit; e.todo = e.todo[1:] {
@@ -144,7 +146,8 @@ func (e *enumerator) take(p path, ref cfg.EdgeRef) {
 	case cfg.Fetch:
 		e.fetch(p, ref, e.first[ref])
 	case cfg.Unknown:
-		if p.to.state = -1; !e.seen[p] { // once is enough, whatever the state was
+		p.to.state = -1
+		if !e.seen[p] { // once is enough, whatever the state was
 			e.seen[p] = true
 			for _, p.to.state = range e.all() {
 				e.add(p)

@@ -35,7 +35,10 @@ type transition struct {
 type Memo map[string]*states
 
 func (m Memo) states(q Enumeration, accesses []cfg.Access) *states {
-	s := &states{cache: q.Cache, numbers: map[cachemodel.Block]uint16{}, limit: q.Limit, index: map[string]int32{}, after: map[[2]int32]transition{}}
+	s := &states{
+		cache: q.Cache, numbers: map[cachemodel.Block]uint16{}, limit: q.Limit,
+		index: map[string]int32{}, after: map[[2]int32]transition{},
+	}
 	for _, a := range accesses {
 		if !slices.Contains(s.blocks, a.Block) && (q.Set < 0 || q.Set == a.Block.Set) {
 			s.blocks = append(s.blocks, a.Block)
@@ -43,7 +46,8 @@ func (m Memo) states(q Enumeration, accesses []cfg.Access) *states {
 	}
 	slices.SortFunc(s.blocks, func(a, b cachemodel.Block) int { return strings.Compare(a.String(), b.String()) })
 	for i, b := range s.blocks {
-		if s.numbers[b] = uint16(2 + i); !slices.Contains(s.sets, b.Set) {
+		s.numbers[b] = uint16(2 + i)
+		if !slices.Contains(s.sets, b.Set) {
 			s.sets = append(s.sets, b.Set)
 		}
 	}
@@ -126,13 +130,15 @@ func (s *states) all() []int32 {
 	return s.legal
 }
 
-// fill tries everything for the given line of the first set, and those after.
+// fill tries every content for one line of the first of the given sets, and then goes on to the
+// later lines and sets. It adds each legal state to s.legal.
 func (s *states) fill(state *cachemodel.State, sets []int, line int) {
 	if len(s.legal) > s.limit {
 		return
 	}
 	if len(sets) == 0 {
-		for ; state.Counter < s.cache.Ways && (state.Counter == 0 || s.cache.Policy == cachemodel.PseudoRR); state.Counter++ {
+		coupled := s.cache.Traits().CoupledSets
+		for ; state.Counter < s.cache.Ways && (state.Counter == 0 || coupled); state.Counter++ {
 			s.legal = append(s.legal, s.number(state))
 		}
 		state.Counter = 0
@@ -145,7 +151,7 @@ func (s *states) fill(state *cachemodel.State, sets []int, line int) {
 	}
 	set := state.Sets[n]
 	if line == s.cache.Ways {
-		tagged := s.cache.Policy == cachemodel.PLRU || s.cache.Policy == cachemodel.NMRU
+		tagged := s.cache.Traits().Bits != cachemodel.NoBits
 		for set.Bits = 0; set.Bits == 0 || tagged && set.Bits>>line == 0 && len(s.legal) <= s.limit; set.Bits++ {
 			if state.Validate(s.cache) == nil {
 				s.fill(state, sets[1:], 0)

@@ -15,11 +15,13 @@ type item struct {
 	exit     int32 // if the parent is a Call, the callee's last item; else none
 }
 
-// A frame is a summary: the search of a callee from one state. Frame 0 is
-// that of the roots.
+// A frame is the summary of a callee for one state at its entry: the items that call it so, and
+// those that have got to its exit. Frame 0 is that of the roots.
 type frame struct{ calls, exits []int32 }
 
-// An explorer runs a machine along all paths to a goal.
+// An explorer runs a machine along all paths to a goal, with each return going to its own call.
+// Unlike a [sweep], it keeps an item for each state at each vertex, so it can give the path that it
+// took.
 type explorer struct {
 	*Problem
 	*goal
@@ -54,7 +56,8 @@ func (p *Problem) newExplorer(gl *goal, m *symbolic.Machine) *explorer {
 	}
 }
 
-// run explores, and reports whether it got to the end.
+// run explores until it is stopped, or out of steps or memory. It reports whether it has seen every
+// state.
 func (e *explorer) run() (complete bool) {
 	start := e.states.number(e.start(e.m), true)
 	for _, v := range e.g.Roots {
@@ -72,9 +75,11 @@ func (e *explorer) run() (complete bool) {
 
 // bytes estimates the memory in use.
 func (e *explorer) bytes() int {
-	return 36*cap(e.items) + 16*(len(e.index.slots)+len(e.states.index.slots)) + 2*cap(e.states.cells) + 96*len(e.frames)
+	slots := len(e.index.slots) + len(e.states.index.slots)
+	return 36*cap(e.items) + 16*slots + 2*cap(e.states.cells) + 96*len(e.frames)
 }
 
+// expand adds the items that follow item n.
 func (e *explorer) expand(n int32) {
 	it := e.items[n]
 	switch v := &e.g.V[it.v]; v.Op {
@@ -97,6 +102,8 @@ func (e *explorer) expand(n int32) {
 	}
 }
 
+// call enters a callee with the state of item n, and goes on after the call with each exit that is
+// already known for that state.
 func (e *explorer) call(n, entry int32) {
 	if e.distance[entry] == none {
 		return
@@ -125,6 +132,7 @@ func (e *explorer) follow(n, state, exit int32) {
 	}
 }
 
+// add queues an item, unless it is known or can no longer get into the stay.
 func (e *explorer) add(it item) {
 	e.Meter.Spend(1)
 	if e.toStay != nil && e.toStay[it.v] == none && e.states.at(it.state).Mark() == beforeStay {
@@ -145,6 +153,7 @@ func (e *explorer) add(it item) {
 	}
 }
 
+// fetch makes each allowed move of the Fetch at item n.
 func (e *explorer) fetch(n int32) {
 	it := e.items[n]
 	v := &e.g.V[it.v]
@@ -168,9 +177,9 @@ func (e *explorer) fetch(n int32) {
 	}
 }
 
-// runThrough takes e.next on from vertex v for as long as there is no choice,
-// no join and no news, which saves the items on the way. It returns the last
-// vertex that it has run.
+// runThrough takes the state e.next on from vertex v, for as long as there is one successor, one
+// move and nothing to learn. That saves the items on the way. It returns the last vertex that it
+// has run.
 func (e *explorer) runThrough(v int32) int32 {
 	for {
 		next := e.g.Succ.Out(v)
@@ -191,11 +200,12 @@ func (e *explorer) runThrough(v int32) int32 {
 	}
 }
 
-// observe takes note that the Fetch of item n has some outcomes.
+// observe records that the Fetch of item n has the outcomes o. They are facts only if the machine
+// is exact.
 func (e *explorer) observe(n int32, o Outcome) {
 	access := e.g.V[e.items[n].v].Access
 	if o&^e.Facts[access].Seen != 0 && e.m.Exact {
-		e.seeAll(access, o, func() []flow.Hop { return e.hops(e.g, e.strides(n, o&^Twice)) })
+		e.seeAll(access, o, func() []flow.Hop { return e.hops(e.g, e.pathSteps(n, o&^Twice)) })
 	}
 	if met := o & e.outcomes[access]; met != 0 && !e.stopped {
 		e.stopped = !e.reached(n, met)

@@ -9,17 +9,17 @@ import (
 	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
-// A guide is a sweep that has met its goal, with each place's distance from
-// there. It tells a finer search where to look.
+// A guide is a sweep that has met its goal, with each position's distance from the goal. It tells a
+// search with a finer machine which states to try first, and which cannot lead to the goal at all.
 type guide struct {
 	*sweep
 	complete bool
-	ranks    [][]int32 // by vertex and word of reached: the number of its first place
-	away     []uint16  // by place: 1 + its distance, or 0 if it does not lead to the goal
+	ranks    [][]int32 // by vertex and word of reached: the number of its first position
+	away     []uint16  // by position: 1 + its distance, or 0 if it does not lead to the goal
 }
 
-// number returns that of a place, or none if the sweep did not get there.
-func (gd *guide) number(at place) int32 {
+// number returns the index of a position in away, or none if the sweep did not get there.
+func (gd *guide) number(at position) int32 {
 	reached := gd.reached[at.v]
 	if at.state == none || !reached.has(at.state) {
 		return none
@@ -27,7 +27,8 @@ func (gd *guide) number(at place) int32 {
 	return gd.ranks[at.v][at.state>>6] + int32(bits.OnesCount64(reached[at.state>>6]&(1<<(at.state&63)-1)))
 }
 
-// newGuide searches backwards from where s met the goal.
+// newGuide computes the distances by a breadth-first search backwards from where s met the goal.
+// Complete says that s has seen every state.
 func (s *sweep) newGuide(complete bool) *guide {
 	gd := &guide{sweep: s, complete: complete, ranks: make([][]int32, len(s.reached))}
 	s.pending = nil
@@ -51,9 +52,9 @@ func (s *sweep) newGuide(complete bool) *guide {
 		sourcesAt[v] = sources[t]
 	}
 
-	var level, next []place
+	var level, next []position
 	away := uint16(1)
-	reach := func(at place) {
+	reach := func(at position) {
 		if n := gd.number(at); n != none && gd.away[n] == 0 {
 			gd.away[n], next = away, append(next, at)
 		}
@@ -65,12 +66,13 @@ func (s *sweep) newGuide(complete bool) *guide {
 		level, next, away = next, level[:0], away+1
 		for _, at := range level {
 			for _, u := range s.g.Back.Out(at.v) {
-				if cost += 2; s.tables[u] == nil {
-					reach(place{u, at.state})
+				cost += 2
+				if s.tables[u] == nil {
+					reach(position{u, at.state})
 					continue
 				}
 				for _, from := range sourcesAt[u].Out(at.state) {
-					reach(place{u, from})
+					reach(position{u, from})
 					cost += 2
 				}
 			}
@@ -98,11 +100,11 @@ func (gd *guide) path() []int32 {
 	var path, calls []int32
 	vertices, states := gd.g.Roots, []int32{gd.start}
 	for away := uint16(math.MaxUint16); away > 1; {
-		at := place{none, none}
+		at := position{none, none}
 		for _, v := range vertices {
 			for _, state := range states {
-				if n := gd.number(place{v, state}); n != none && gd.away[n] != 0 && gd.away[n] < away {
-					at, away = place{v, state}, gd.away[n]
+				if n := gd.number(position{v, state}); n != none && gd.away[n] != 0 && gd.away[n] < away {
+					at, away = position{v, state}, gd.away[n]
 				}
 			}
 		}
@@ -126,17 +128,16 @@ func (gd *guide) path() []int32 {
 // maxPriority keeps a queue's buckets few.
 const maxPriority = 1 << 16
 
-// steer makes e take first the items that are near the goal by gd, whose
-// machine names only blocks that e's does, and is coarse if that one is.
+// steer makes e take first the items that gd puts nearest to the goal. The guide's machine must
+// name only blocks that e's names, and must be coarse if e's is.
 //
-// The distance is optimistic, and many states that are no nearer in truth can
-// share it. So each time a place of the guide has been met, the next item that
-// maps to it waits longer.
+// The guide's distance is optimistic, and many states of e can share it without being any nearer.
+// So each time that an item maps to a position of the guide, the next such item waits longer.
 func (e *explorer) steer(gd *guide) {
 	met := make([]uint8, len(gd.away))
 	var abstract, estimates []int32 // by state, and by item
 	scratch := make(symbolic.State, gd.m.Size())
-	strays := int32(0)
+	offGuide := int32(0)
 	e.rank = func(n int32) int {
 		it := &e.items[n]
 		for int(it.state) >= len(abstract) {
@@ -144,7 +145,7 @@ func (e *explorer) steer(gd *guide) {
 			gd.m.Abstract(scratch, e.m, e.states.at(int32(len(abstract))))
 			abstract = append(abstract, gd.states.number(scratch, false))
 		}
-		i := gd.number(place{it.v, abstract[it.state]})
+		i := gd.number(position{it.v, abstract[it.state]})
 		estimate, wait := e.distance[it.v], int32(0)
 		switch {
 		case i != none && gd.away[i] != 0:
@@ -155,8 +156,8 @@ func (e *explorer) steer(gd *guide) {
 			estimates = append(estimates, none)
 			return none
 		case it.parent != none:
-			strays++
-			estimate, wait = max(estimate, estimates[it.parent]+1), strays/64
+			offGuide++
+			estimate, wait = max(estimate, estimates[it.parent]+1), offGuide/64
 		}
 		estimates = append(estimates, estimate)
 		return int(min(estimate+wait, maxPriority))

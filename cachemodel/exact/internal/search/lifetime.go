@@ -5,9 +5,9 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/flow"
 )
 
-// Lifetime refutes misses under FIFO, where a block that has been loaded stays
-// until as many other blocks have missed as there are ways. Naming them all
-// would show the same, at a far higher price.
+// Lifetime refutes misses under FIFO, where a block that has been loaded stays until as many other
+// blocks have missed as there are ways. An access hits if fewer can miss between the loading of its
+// block and the access. Refinement would show the same, but only by naming all those blocks.
 func (p *Problem) Lifetime() {
 	g := p.Graph
 	sites := make([][]int32, len(p.Spec.Blocks))
@@ -30,7 +30,8 @@ func (p *Problem) Lifetime() {
 			if g.V[v].Access != a {
 				continue
 			}
-			if own = append(own, v); g.Base.Scope() == nil || inStay[v] != none {
+			own = append(own, v)
+			if g.Base.Scope() == nil || inStay[v] != none {
 				staying = append(staying, v)
 			}
 		}
@@ -38,18 +39,19 @@ func (p *Problem) Lifetime() {
 		isAccess := func(v int32) bool { return g.V[v].Op == flow.Fetch && g.V[v].Arg == block }
 		if p.Facts[a].Open()&Miss != 0 && !p.hasStart(p.before(own, isAccess), true) {
 			since := p.before(own, func(v int32) bool { return isAccess(v) && p.allowed(g, v) == Miss })
-			if !p.hasStart(since, p.Spec.Cache.Initial == cachemodel.Any) && p.fits(block, since, sites[block]) {
+			if !p.hasStart(since, p.Spec.Cache.Initial == cachemodel.Any) && p.survives(block, since, sites[block]) {
 				p.Facts[a].Refute(Miss, ByLifetime)
 			}
 		}
-		if p.Facts[a].Open()&Twice != 0 && p.fits(block, p.before(staying, func(int32) bool { return false }), staying) {
+		never := func(int32) bool { return false }
+		if p.Facts[a].Open()&Twice != 0 && p.survives(block, p.before(staying, never), staying) {
 			p.Facts[a].Refute(Twice, ByLifetime)
 		}
 	}
 }
 
-// before returns the vertices that can run before one of the given ones, with
-// none for which stop is true in between.
+// before marks the vertices that can run before one of the given ones. It does not go back past a
+// vertex for which stop is true.
 func (p *Problem) before(from []int32, stop func(v int32) bool) []bool {
 	seen := make([]bool, len(p.Graph.V))
 	queue := append([]int32(nil), from...)
@@ -64,7 +66,8 @@ func (p *Problem) before(from []int32, stop func(v int32) bool) []bool {
 	return seen
 }
 
-// hasStart reports whether a region has unknown code or, if asked, a root.
+// hasStart reports whether a region has unknown code or, if roots is set, a root. The cache can
+// come into the region in a state that no access of the region has made.
 func (p *Problem) hasStart(region []bool, roots bool) bool {
 	for _, v := range p.Graph.Roots {
 		if roots && region[v] {
@@ -79,9 +82,9 @@ func (p *Problem) hasStart(region []bool, roots bool) bool {
 	return false
 }
 
-// fits reports whether too few other blocks to evict one can miss in the part
-// of a region that follows some vertices.
-func (p *Problem) fits(block int32, region []bool, from []int32) bool {
+// survives reports whether block is sure to stay in the cache within the part of a region that follows
+// the given vertices, because fewer other blocks than ways can miss there.
+func (p *Problem) survives(block int32, region []bool, from []int32) bool {
 	others := map[int32]bool{}
 	for v, d := range p.distances(p.Graph.Forth, from) {
 		switch x := &p.Graph.V[v]; {
@@ -89,7 +92,8 @@ func (p *Problem) fits(block int32, region []bool, from []int32) bool {
 		case x.Op == flow.Unknown:
 			return false
 		case x.Op == flow.Fetch && x.Arg != block && p.allowed(p.Graph, int32(v))&Miss != 0:
-			if others[x.Arg] = true; len(others) >= p.Spec.Cache.Ways {
+			others[x.Arg] = true
+			if len(others) >= p.Spec.Cache.Ways {
 				return false
 			}
 		}

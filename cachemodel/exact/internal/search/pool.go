@@ -9,37 +9,39 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/work"
 )
 
-// A pool steers the walks to one access as coverage steers a fuzzer. It keeps a
-// path for each sight that a walk has had at an access to the same block, and
-// later walks branch off from the paths of the rarest sights. A sight is the
-// state of the cache with only the nearest blocks named.
+// A pool steers the walks to one access, as coverage steers a fuzzer. Whenever a walk comes to an
+// access to the same block, it takes a sample: the state of the cache with only the nearest blocks
+// named. The pool keeps a path to each distinct sample, and later walks branch off from the paths
+// to the rarest ones, because a rare outcome needs a rare state.
 type pool struct {
-	named   []int32
-	view    *symbolic.Machine // with those names; it has a table of all blocks, so an idle pool has none
-	scratch symbolic.State
-	index   index // of sights
-	sights  []sight
-	fresh   []int32    // those that the current walk has the shortest path to
-	rarest  work.Queue // each sight once
-	bytes   int
+	named    []int32
+	sampler  *symbolic.Machine // names those blocks; nil while the pool is idle, because it is large
+	scratch  symbolic.State
+	index    index // of samples
+	samples  []sample
+	improved []int32    // the samples that the current walk has the shortest path to
+	rarest   work.Queue // has each sample once, by the logarithm of its count
+	bytes    int
 }
 
-type sight struct {
-	path  []stride
+// A sample is one abstract state that walks have had before an access, with the shortest path to
+// it.
+type sample struct {
+	path  []pathStep
 	end   int32  // the length of the part of path that leads to it
-	count uint32 // of the times that it was had, or branched off from
+	count uint32 // how often a walk has come to it, or has branched off from it
 	level int    // its priority in rarest, which can lag behind count
 }
 
-// viewBlocks is the number of blocks that a sight names.
-const viewBlocks = 9
+// sampleBlocks is the number of blocks that a sample names.
+const sampleBlocks = 9
 
-// newPool names the blocks that can come between the access and the one before
-// to its block, nearest first.
+// newPool returns an empty pool for an access. Its samples name the access's block, and the nearest
+// of the blocks that can come between that block's previous access and this one.
 func (p *Problem) newPool(sites []int32, access int32) *pool {
 	g, near := p.Graph, []int32{p.Graph.Base.BlockOf[access]}
 	seen, queue := make([]bool, len(g.V)), slices.Clone(sites)
-	for i := 0; i < len(queue) && len(near) < viewBlocks; i++ {
+	for i := 0; i < len(queue) && len(near) < sampleBlocks; i++ {
 		for _, u := range g.Back.Out(queue[i]) {
 			if x := g.V[u]; !seen[u] && (x.Op != flow.Fetch || x.Arg != near[0]) {
 				seen[u], queue = true, append(queue, u)
@@ -50,66 +52,69 @@ func (p *Problem) newPool(sites []int32, access int32) *pool {
 		}
 	}
 	p.Meter.Spend(len(seen)/64 + len(queue)/4 + len(p.Spec.Blocks)/4)
-	return &pool{named: slices.Clone(near[:min(len(near), viewBlocks)])}
+	return &pool{named: slices.Clone(near[:min(len(near), sampleBlocks)])}
 }
 
 // open makes the pool ready for walks, until done is called.
 func (pl *pool) open(spec symbolic.Spec) (done func()) {
-	pl.view = symbolic.New(spec, pl.named, false)
-	pl.scratch = make(symbolic.State, pl.view.Size())
-	return func() { pl.view, pl.scratch = nil, nil }
+	pl.sampler = symbolic.New(spec, pl.named, false)
+	pl.scratch = make(symbolic.State, pl.sampler.Size())
+	return func() { pl.sampler, pl.scratch = nil, nil }
 }
 
-// note takes in the sight that w has just before an access.
+// note counts the sample that w has just before an access, and keeps it if it is new or w has a
+// shorter path to it.
 func (pl *pool) note(w *walker, access int32) {
 	w.Meter.Spend(1 + len(pl.scratch)/8)
-	pl.view.Abstract(pl.scratch, w.m, w.at.state)
+	pl.sampler.Abstract(pl.scratch, w.m, w.at.state)
 	key, end := hashOf(pl.scratch), int32(len(w.path))
 	slot := pl.index.find(key, access)
 	n := slot.value - 1
 	if n != none {
-		pl.sights[n].count++
+		pl.samples[n].count++
 	}
 	switch {
-	case w.bytes > w.Memory/2 || n != none && pl.sights[n].end <= end:
+	case w.bytes > w.Memory/2 || n != none && pl.samples[n].end <= end:
 		return
 	case n == none:
-		n, pl.sights = int32(len(pl.sights)), append(pl.sights, sight{count: 1, level: 1})
+		n, pl.samples = int32(len(pl.samples)), append(pl.samples, sample{count: 1, level: 1})
 		pl.index.fill(slot, key, access, n)
 		pl.rarest.Push(1, n)
 	}
-	pl.sights[n].end, pl.fresh = end, append(pl.fresh, n)
+	pl.samples[n].end, pl.improved = end, append(pl.improved, n)
 }
 
-// keep stores the path of a walk that has ended, if a sight needs it.
+// keep stores the path of a walk that has ended, if it is now the best path to some sample.
 func (pl *pool) keep(w *walker) {
-	if len(pl.fresh) == 0 {
+	if len(pl.improved) == 0 {
 		return
 	}
-	path := slices.Clone(w.path[:pl.sights[pl.fresh[len(pl.fresh)-1]].end])
-	for _, n := range pl.fresh {
-		pl.sights[n].path = path
+	path := slices.Clone(w.path[:pl.samples[pl.improved[len(pl.improved)-1]].end])
+	for _, n := range pl.improved {
+		pl.samples[n].path = path
 	}
-	bytes := 12*len(path) + 100*len(pl.fresh)
+	bytes := 12*len(path) + 100*len(pl.improved)
 	w.Meter.Spend(len(path) / 32)
-	pl.fresh, pl.bytes, w.bytes = pl.fresh[:0], pl.bytes+bytes, w.bytes+bytes
+	pl.improved, pl.bytes, w.bytes = pl.improved[:0], pl.bytes+bytes, w.bytes+bytes
 }
 
-// prefix returns a path to one of the rarest sights, less a random number of
-// strides, which is more often small. Now and then it returns no path.
-func (pl *pool) prefix(w *walker) (path []stride, dropped int) {
-	if len(pl.sights) == 0 || w.chance(4) {
+// prefix returns the start for the next walk: the path to one of the rarest samples, with a random
+// number of steps dropped from its end. Small numbers are more likely. Now and then it returns no
+// path, so that a walk starts afresh.
+func (pl *pool) prefix(w *walker) (path []pathStep, dropped int) {
+	if len(pl.samples) == 0 || w.chance(4) {
 		return nil, 0
 	}
 	for {
 		n, _ := pl.rarest.Pop()
-		s := &pl.sights[n]
+		s := &pl.samples[n]
 		current := s.level == bits.Len32(s.count)
 		if current {
 			s.count++
 		}
 		s.level = bits.Len32(s.count)
-		if pl.rarest.Push(s.level, n); current {
+		pl.rarest.Push(s.level, n)
+		if current {
 			dropped = min(1+w.below(2<<w.below(bits.Len32(uint32(s.end)))), int(s.end))
 			return s.path[:int(s.end)-dropped], dropped
 		}

@@ -1,11 +1,18 @@
-// Package search decides accesses under FIFO, PLRU, NMRU and pseudo-RR.
+// Package search decides accesses under the policies other than LRU, by running a symbolic machine
+// forwards through a set's graph.
 //
-// It closes in on each from both sides. Searches with an exact machine show
-// what can happen, each by a real path. Complete searches with a machine that
-// names only some blocks show what cannot, because such a machine has every
-// real behaviour. Nothing else ever enters the [Facts], so a search that is
-// cut short, or that drops states on a hunch, can leave an access open but
-// cannot make it wrong.
+// It closes in on each outcome from two sides. A search with an exact machine shows what can
+// happen, by a real path: [Problem.Novelty], [Problem.Walk] and [Problem.Enumerate] do that. A
+// complete search with a machine that names only some blocks shows what cannot happen, because such
+// a machine has every real behaviour. [Problem.Refine] does that, and names more blocks until it
+// has an answer.
+//
+// For example, can the last a of "a b b a" miss in an empty 2-way FIFO set? With only a named, both
+// accesses to b may miss and push a out. The exact machine cannot follow that path, so b is named
+// too, and then no path misses.
+//
+// Nothing else ever enters the [Facts]. A search that is cut short, or that drops states by a
+// heuristic, can therefore leave an outcome open but cannot make it wrong.
 package search
 
 import (
@@ -22,8 +29,8 @@ type Outcome = symbolic.Outcome
 const (
 	Hit  = symbolic.Hit
 	Miss = symbolic.Miss
-	// Twice is to miss twice in one stay in the scope that the graph has
-	// entered, or with none in one run.
+	// Twice is the outcome of missing twice in one stay in the scope that the graph has entered.
+	// If it has entered none, the stay is the whole run.
 	Twice = Miss << 1
 )
 
@@ -32,7 +39,7 @@ type Proof uint8
 
 const (
 	ByDistance    Proof = iota // the number of blocks between two accesses
-	ByNoEviction               // the same, in a set that never evicts
+	ByNoEviction               // whether the block was accessed before, in a set that never evicts
 	ByLifetime                 // the number of blocks that can miss since it was loaded
 	ByAbstraction              // a complete search that names some blocks
 	ByEnumeration              // a complete search that names all
@@ -46,7 +53,8 @@ func proofBy(m *symbolic.Machine) Proof {
 	return ByAbstraction
 }
 
-// Facts holds what is asked and known about a reachable access.
+// Facts holds what is asked and what is known about a reachable access. Seen outcomes have a real
+// path, and refuted ones have a proof. Proof is the kind of the one that refuted a hit or a miss.
 type Facts struct {
 	Wanted, Seen, Refuted Outcome
 	Proof                 Proof
@@ -55,7 +63,8 @@ type Facts struct {
 // Open returns the wanted outcomes that are neither known to exist nor refuted.
 func (f Facts) Open() Outcome { return f.Wanted &^ (f.Exists() | f.Refuted) }
 
-// Exists returns the outcomes that were seen, or whose opposite is refuted.
+// Exists returns the outcomes that are known to happen. Besides those that were seen, a reachable
+// access must miss if it cannot hit, and hit if it cannot miss.
 func (f Facts) Exists() Outcome { return f.Seen | (f.Refuted&Hit)<<1 | (f.Refuted&Miss)>>1 }
 
 // Refute records that some outcomes cannot happen.
@@ -63,7 +72,8 @@ func (f *Facts) Refute(o Outcome, why Proof) {
 	if o&^f.Refuted&(Hit|Miss) != 0 {
 		f.Proof = why
 	}
-	if f.Refuted |= o; o&Miss != 0 {
+	f.Refuted |= o
+	if o&Miss != 0 {
 		f.Refuted |= Twice
 	}
 }
@@ -90,20 +100,21 @@ type Problem struct {
 // MaxHops bounds the length of a path.
 const MaxHops = 1 << 21
 
-// The marks of a state tell how far a path has come towards [Twice].
+// A state's mark tells how far its path has come towards [Twice].
 const (
 	beforeStay = iota
 	inStay
 	missedOnce
 )
 
-// machine returns the machine that names every block, or nil if there are too
-// many.
+// machine returns the machine that names every block, or nil if a set has too many blocks for that.
 func (p *Problem) machine() *symbolic.Machine {
 	if p.exact == nil {
 		all, count := make([]int32, len(p.Spec.Blocks)), map[int]int{}
 		for b, block := range p.Spec.Blocks {
-			if all[b], count[block.Set] = int32(b), count[block.Set]+1; count[block.Set] > symbolic.MaxNames {
+			all[b] = int32(b)
+			count[block.Set]++
+			if count[block.Set] > symbolic.MaxNames {
 				return nil
 			}
 		}
@@ -112,8 +123,8 @@ func (p *Problem) machine() *symbolic.Machine {
 	return p.exact
 }
 
-// exactMachine is like machine, but also nil if that has more than the real
-// behaviours, and so can show nothing.
+// exactMachine is like machine, but also returns nil if that machine has more than the real
+// behaviours, as it does for a coupled set taken alone. Its paths would then show nothing.
 func (p *Problem) exactMachine() *symbolic.Machine {
 	if m := p.machine(); m != nil && m.Exact {
 		return m
@@ -124,14 +135,15 @@ func (p *Problem) exactMachine() *symbolic.Machine {
 // start returns the state in which m starts at a root.
 func (p *Problem) start(m *symbolic.Machine) symbolic.State {
 	s := make(symbolic.State, m.Size())
-	if m.Reset(s, p.Spec.Cache.Initial == cachemodel.Any); p.Graph.Base.Scope() == nil {
+	m.Reset(s, p.Spec.Cache.Initial == cachemodel.Any)
+	if p.Graph.Base.Scope() == nil {
 		s.SetMark(inStay)
 	}
 	return s
 }
 
-// Bar takes in outcomes that each vertex of the graph cannot have, and refutes
-// those that no vertex of an access can.
+// Bar records, for each vertex of the graph, outcomes that it was proved not to have. Later
+// searches skip those moves. An outcome that no vertex of an access can have is refuted.
 func (p *Problem) Bar(barred []Outcome, why Proof) {
 	if p.barred == nil {
 		p.barred = make([]Outcome, len(p.Graph.V))
@@ -148,8 +160,8 @@ func (p *Problem) Bar(barred []Outcome, why Proof) {
 	}
 }
 
-// allowed returns the outcomes that a Fetch of the graph, or of a path along
-// it, is not known to lack.
+// allowed returns the outcomes that the Fetch v may still have. The graph g is p.Graph, or one made
+// by [inline.Graph.Along].
 func (p *Problem) allowed(g *inline.Graph, v int32) Outcome {
 	if g != p.Graph {
 		v = g.Origin(v)
@@ -161,18 +173,19 @@ func (p *Problem) allowed(g *inline.Graph, v int32) Outcome {
 	return o
 }
 
-// seeAll records the outcomes that a real path ends with.
+// seeAll records the outcomes with which a real path ends, and tells p.Found of the new ones.
 func (p *Problem) seeAll(access int32, all Outcome, path func() []flow.Hop) {
 	for _, o := range [...]Outcome{Hit, Miss, Twice} {
 		if f := &p.Facts[access]; all&o&^f.Seen != 0 {
-			if f.Seen |= o; p.Found != nil {
+			f.Seen |= o
+			if p.Found != nil {
 				p.Found(access, o, path)
 			}
 		}
 	}
 }
 
-// open returns the accesses of which one of some outcomes is open.
+// open returns the accesses at which one of the outcomes o is open.
 func (p *Problem) open(o Outcome) []int32 {
 	var open []int32
 	for a, f := range p.Facts {
@@ -183,16 +196,16 @@ func (p *Problem) open(o Outcome) []int32 {
 	return open
 }
 
-// A stride is a vertex of a path with the move that an exact machine makes
-// there, from a state that was never reduced.
-type stride struct {
+// A pathStep is a vertex of a path, with the move that the exact machine makes there. The move is
+// from a state that was never reduced, so its line numbers are the real ones.
+type pathStep struct {
 	v    int32
 	move symbolic.Move
 }
 
 // hops turns a path through g into one through its base, with real states in
-// place of unknown ones.
-func (p *Problem) hops(g *inline.Graph, path []stride) []flow.Hop {
+// position of unknown ones.
+func (p *Problem) hops(g *inline.Graph, path []pathStep) []flow.Hop {
 	if path == nil {
 		return nil
 	}

@@ -8,15 +8,14 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/work"
 )
 
-// turn sweeps with the blocks that r names. If the outcome does not occur, it
-// is refuted. Otherwise the sweep steers an exact search; and if that finds
-// nothing, the blocks that make the shortest abstract path impossible are
-// named too.
+// turn is one round of refinement. It sweeps with the blocks that r names, and refutes the outcome
+// if it does not occur. Otherwise the sweep steers an exact search for a real path. If that finds
+// none, turn names the blocks that make the shortest abstract path impossible.
 func (p *Problem) turn(r *refinement, gl *goal, spent int64) {
 	before := p.Meter.Used()
 	s, complete := p.newSweep(gl, symbolic.New(p.Spec, r.named, r.coarse)), false
 	p.Meter.Within(p.Meter.Left()/2, func() { complete = s.run() })
-	if !p.covers(s.m, gl) {
+	if !p.isSound(s.m, gl) {
 		r.coarse, complete = !complete || s.met != nil, false
 	}
 	if complete {
@@ -41,22 +40,26 @@ func (p *Problem) turn(r *refinement, gl *goal, spent int64) {
 	}
 }
 
-// refute ends r, whose outcome a complete search with m did not meet.
+// refute ends r, whose outcome a complete search with m did not meet. A machine without empty lines
+// lacks some paths that miss twice, so that outcome then stays open.
 func (p *Problem) refute(r *refinement, m *symbolic.Machine) {
-	if r.ended = true; r.outcome != Twice || !m.Full {
+	r.ended = true
+	if r.outcome != Twice || !m.Full {
 		p.Facts[r.access].Refute(r.outcome, proofBy(m))
 	}
 }
 
-// covers reports whether m has every real behaviour on the way to a goal.
-func (p *Problem) covers(m *symbolic.Machine, gl *goal) bool {
+// isSound reports whether m has every real behaviour on the way to a goal. Only a
+// [symbolic.Machine.Lasting] one may not.
+func (p *Problem) isSound(m *symbolic.Machine, gl *goal) bool {
 	if !m.Lasting {
 		return true
 	}
 	blocks := map[int32]bool{}
 	for v, x := range gl.g.V {
 		if x.Op == flow.Fetch && gl.distance[v] != none {
-			if blocks[x.Arg] = true; len(blocks) > p.Spec.Cache.Ways {
+			blocks[x.Arg] = true
+			if len(blocks) > p.Spec.Cache.Ways {
 				return false
 			}
 		}
@@ -64,8 +67,8 @@ func (p *Problem) covers(m *symbolic.Machine, gl *goal) bool {
 	return true
 }
 
-// search runs m, steered by gd, with returns matched to their calls. It
-// returns the first path to the goal that it finds.
+// search runs m towards the goal, steered by gd and with returns matched to their calls. It returns
+// the first path that it finds. If it proves that there is none, it refutes the outcome.
 func (p *Problem) search(r *refinement, gl *goal, m *symbolic.Machine, gd *guide) []int32 {
 	e := p.newExplorer(gl, m)
 	e.steer(gd)
@@ -73,7 +76,7 @@ func (p *Problem) search(r *refinement, gl *goal, m *symbolic.Machine, gd *guide
 	switch {
 	case met != none:
 		return e.vertices(met)
-	case complete && p.covers(m, gl):
+	case complete && p.isSound(m, gl):
 		p.refute(r, m)
 	case complete:
 		r.coarse = false
@@ -92,8 +95,9 @@ func (e *explorer) first() (met int32, complete bool) {
 	return met, complete && met == none
 }
 
-// learn replays an abstract path. If it is real, that shows the outcome.
-// Otherwise learn names blocks that rule it out, nearest to its end first.
+// learn replays an abstract path on the exact machine. If the path is real, that shows the outcome.
+// Otherwise learn adds to r the names of blocks that rule the path out: it tries more and more
+// blocks, those nearest to the end first, and then drops the ones that it can do without.
 func (p *Problem) learn(r *refinement, path []int32) {
 	if !p.isOpen(r) {
 		return
@@ -148,7 +152,7 @@ func (p *Problem) learn(r *refinement, path []int32) {
 	r.named = append(r.named, needed...)
 }
 
-// widen makes r finer when no choice of blocks was seen to rule a path out.
+// widen makes the machine of r finer when no choice of blocks was seen to rule a path out.
 func (r *refinement) widen(candidates []int32) {
 	if r.coarse {
 		r.coarse = false

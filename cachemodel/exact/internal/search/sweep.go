@@ -20,31 +20,32 @@ type sweep struct {
 	states stateTable
 	start  int32
 
-	tables  []*moveTable // by vertex; nil where the state does not change
-	reached []bitSet     // by vertex: the states just before it
-	pending [][]int32    // by vertex: those that it has not passed on yet
-	did     []Outcome    // by vertex
-	met     []place      // where the goal is met
-	items   int
-	bytes   int
+	tables     []*moveTable // by vertex; nil where the state does not change
+	reached    []bitSet     // by vertex: the states just before it
+	pending    [][]int32    // by vertex: the states that it has not passed on yet
+	outcomesAt []Outcome    // by vertex
+	met        []position   // where the goal is met
+	items      int
+	bytes      int
 
-	stamps []int32 // by state: the last batch that had it
+	stamps []int32 // by state: the last visit that put it in out, to avoid repeats
 	batch  int32
 	out    []int32
 	next   symbolic.State
 	moves  []symbolic.Move
 }
 
-// A place is a state just before a vertex.
-type place struct{ v, state int32 }
+// A position is a state just before a vertex.
+type position struct{ v, state int32 }
 
 type bitSet []uint64
 
 func (b bitSet) has(n int32) bool { return int(n>>6) < len(b) && b[n>>6]>>(n&63)&1 != 0 }
 
-// A moveTable holds the moves of all the vertices that act alike.
+// A moveTable holds the moves of all the vertices that act alike: those with the same kind of
+// block, allowed outcomes and live blocks.
 type moveTable struct {
-	v       int32 // one of them
+	v       int32 // one of those vertices
 	live    []symbolic.Cell
 	rows    []row // by state
 	targets []int32
@@ -61,14 +62,14 @@ type row struct {
 // sweepRate is the number of a sweep's moves that count as one step.
 const sweepRate = 16
 
-// longVisit is the number of moves after which a visit looks at its limits.
+// longVisit is the number of moves after which a visit checks its budget and memory.
 const longVisit = 1 << 16
 
 func (p *Problem) newSweep(gl *goal, m *symbolic.Machine) *sweep {
 	n := len(gl.g.V)
 	s := &sweep{
 		Problem: p, goal: gl, m: m, states: stateTable{size: m.Size()}, next: make(symbolic.State, m.Size()),
-		tables: make([]*moveTable, n), reached: make([]bitSet, n), pending: make([][]int32, n), did: make([]Outcome, n),
+		tables: make([]*moveTable, n), reached: make([]bitSet, n), pending: make([][]int32, n), outcomesAt: make([]Outcome, n),
 	}
 	live, tables := p.newLiveness(gl, m), map[string]*moveTable{}
 	var key []byte
@@ -76,7 +77,8 @@ func (p *Problem) newSweep(gl *goal, m *symbolic.Machine) *sweep {
 		if gl.distance[v] == none || x.Op != flow.Fetch && x.Op != flow.Unknown && x.Op != flow.Begin {
 			continue
 		}
-		if key = append(key[:0], byte(x.Op)); x.Op == flow.Fetch {
+		key = append(key[:0], byte(x.Op))
+		if x.Op == flow.Fetch {
 			key = binary.AppendUvarint(append(key, byte(p.allowed(gl.g, int32(v)))), uint64(m.Kind(x.Arg)))
 			for _, c := range live.after(int32(v)) {
 				key = binary.LittleEndian.AppendUint16(key, c)
@@ -85,7 +87,8 @@ func (p *Problem) newSweep(gl *goal, m *symbolic.Machine) *sweep {
 				key = append(key, 0)
 			}
 		}
-		if s.tables[v] = tables[string(key)]; s.tables[v] == nil {
+		s.tables[v] = tables[string(key)]
+		if s.tables[v] == nil {
 			s.tables[v] = &moveTable{v: int32(v), live: live.after(int32(v))}
 			tables[string(key)] = s.tables[v]
 		}
@@ -94,8 +97,9 @@ func (p *Problem) newSweep(gl *goal, m *symbolic.Machine) *sweep {
 	return s
 }
 
-// run sweeps the graph in passes, and reports whether it got to the end. Once
-// the goal has been met, it goes on only for as long again.
+// run sweeps the graph in passes, and reports whether it has seen every state. Once the goal is
+// met, no proof can come of it. The sweep then goes on for only as long again, to make a better
+// guide.
 func (s *sweep) run() (complete bool) {
 	s.start = s.states.number(s.Problem.start(s.m), true)
 	for _, v := range s.g.Roots {
@@ -111,7 +115,8 @@ func (s *sweep) run() (complete bool) {
 			if s.exhausted() || enough >= 0 && s.Meter.Used() > enough || !s.visit(v) {
 				return false
 			}
-			if busy = true; enough < 0 && s.met != nil {
+			busy = true
+			if enough < 0 && s.met != nil {
 				enough = 2*s.Meter.Used() - began + firstAllowance/4
 			}
 		}
@@ -120,12 +125,12 @@ func (s *sweep) run() (complete bool) {
 	return true
 }
 
-// maxPlaces keeps the numbers that a guide gives to places within an int32.
-const maxPlaces = 1 << 30
+// maxPositions keeps the numbers that a guide gives to positions within an int32.
+const maxPositions = 1 << 30
 
 // exhausted reports whether the sweep is out of steps or memory.
 func (s *sweep) exhausted() bool {
-	return s.Meter.Spent() || s.memory() > s.Memory || s.items > maxPlaces
+	return s.Meter.Spent() || s.memory() > s.Memory || s.items > maxPositions
 }
 
 // memory estimates the bytes in use, with those that a guide would add.
@@ -137,9 +142,9 @@ func (s *sweep) memory() int {
 	return n
 }
 
-// visit passes on the states that have come to v, and reports whether it got to
-// the end. One vertex can have thousands of moves for each state, or thousands
-// of successors.
+// visit passes on the states that have come to v, and reports whether it got through them all. It
+// checks its limits on the way, because one vertex can have thousands of moves for each state, or
+// thousands of successors.
 func (s *sweep) visit(v int32) (complete bool) {
 	in, t, out := s.pending[v], s.tables[v], s.out[:0]
 	cost := len(in)
@@ -159,8 +164,9 @@ func (s *sweep) visit(v int32) (complete bool) {
 				s.fill(t, state)
 			}
 			r := t.rows[state]
-			if s.did[v] |= r.outcomes; r.outcomes&wanted != 0 {
-				s.met = append(s.met, place{v, state})
+			s.outcomesAt[v] |= r.outcomes
+			if r.outcomes&wanted != 0 {
+				s.met = append(s.met, position{v, state})
 			}
 			cost += int(r.count)
 			for _, to := range t.targets[r.first : r.first+int32(r.count)] {
@@ -174,7 +180,8 @@ func (s *sweep) visit(v int32) (complete bool) {
 	for _, w := range s.g.Forth.Out(v) {
 		if cost >= longVisit {
 			s.Meter.Spend(cost / sweepRate)
-			if cost %= sweepRate; s.exhausted() {
+			cost %= sweepRate
+			if s.exhausted() {
 				return false
 			}
 		}
@@ -185,19 +192,20 @@ func (s *sweep) visit(v int32) (complete bool) {
 	return true
 }
 
-// pass gives states to vertex w.
+// pass gives states to vertex w, which queues those that are new to it.
 func (s *sweep) pass(w int32, states []int32) {
 	if s.distance[w] == none {
 		return
 	}
 	reached, pending := s.reached[w], s.pending[w]
+	canBegin := s.toStay == nil || s.toStay[w] != none // a stay can still begin after w
 	s.items, s.bytes = s.items-len(pending), s.bytes-8*cap(reached)-4*cap(pending)
 	for _, state := range states {
 		word, bit := int(state>>6), uint64(1)<<(state&63)
 		if word >= len(reached) {
 			reached = append(reached, make(bitSet, s.states.index.count/64+1-len(reached))...)
 		}
-		if reached[word]&bit == 0 && (s.toStay == nil || s.toStay[w] != none || s.states.at(state).Mark() != beforeStay) {
+		if reached[word]&bit == 0 && (canBegin || s.states.at(state).Mark() != beforeStay) {
 			reached[word] |= bit
 			pending = append(pending, state)
 		}
@@ -206,7 +214,7 @@ func (s *sweep) pass(w int32, states []int32) {
 	s.items, s.bytes = s.items+len(pending), s.bytes+8*cap(reached)+4*cap(pending)
 }
 
-// fill works out a row of a table.
+// fill works out the successors of one state in a table.
 func (s *sweep) fill(t *moveTable, state int32) {
 	s.bytes -= 8*cap(t.rows) + 4*cap(t.targets)
 	r, x := row{first: int32(len(t.targets)), known: true}, &s.g.V[t.v]
@@ -240,8 +248,8 @@ func (s *sweep) fill(t *moveTable, state int32) {
 	s.bytes += 8*cap(t.rows) + 4*cap(t.targets)
 }
 
-// conclude takes in what a complete sweep has shown to be impossible. It has
-// seen all that any vertex on the way to the goal can do.
+// conclude refutes what a complete sweep has not seen. The sweep has seen all that any vertex on
+// the way to the goal can do, so this can settle other accesses too.
 func (s *sweep) conclude(r *refinement) {
 	if s.twice != none {
 		if s.met == nil {
@@ -252,7 +260,7 @@ func (s *sweep) conclude(r *refinement) {
 	barred := make([]Outcome, len(s.g.V))
 	for v := range barred {
 		if s.distance[v] != none {
-			barred[v] = (Hit | Miss) &^ s.did[v]
+			barred[v] = (Hit | Miss) &^ s.outcomesAt[v]
 		}
 	}
 	s.Bar(barred, proofBy(s.m))

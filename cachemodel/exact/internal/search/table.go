@@ -8,7 +8,8 @@ import (
 
 const none = -1
 
-// An index maps 64-bit keys to numbers, by open addressing.
+// An index maps keys of 96 bits to numbers, by open addressing. Searches spend much of their time
+// here, and it lets them look a key up and add it with one probe.
 type index struct {
 	slots []slot
 	count int
@@ -51,7 +52,8 @@ func (t *index) insert(key uint64) bool {
 // fill puts a key in the free slot that find gave.
 func (t *index) fill(s *slot, key uint64, extra, n int32) {
 	*s = slot{key, n + 1, extra}
-	if t.count++; 3*t.count > 2*len(t.slots) {
+	t.count++
+	if 3*t.count > 2*len(t.slots) {
 		old := t.slots
 		t.slots = make([]slot, 2*len(old))
 		for _, s := range old {

@@ -2,7 +2,7 @@ package search
 
 import "slices"
 
-// A refinement is the work on one outcome of one access.
+// A refinement is the work on one outcome of one access, with the blocks that it has named so far.
 type refinement struct {
 	access  int32
 	outcome Outcome
@@ -23,8 +23,9 @@ const (
 	AllTactics = Abstract | Wander | Exhaust
 )
 
-// tactics take turns, so that the steps that each has spent on a refinement
-// stay in proportion to its share. What resists is most often a rare path.
+// tactics has a row for each bit of [Tactics]. They take turns, so that the steps that each has
+// spent on a refinement stay in proportion to its share. Walks get the most, because an outcome
+// that is hard to decide usually has a rare path.
 var tactics = [...]struct {
 	share int64
 	turn  func(p *Problem, r *refinement, gl *goal, spent int64)
@@ -48,11 +49,13 @@ func (p *Problem) Refine(use Tactics) {
 		coarse := p.Spec.CoarseAlways() || p.Graph.Base.HasUnknownState(p.Spec.Cache)
 		for _, o := range [...]Outcome{Miss, Hit, Twice} {
 			for _, a := range p.open(o) {
-				p.refinements = append(p.refinements, &refinement{access: a, outcome: o, named: []int32{p.Graph.Base.BlockOf[a]}, coarse: coarse})
+				r := &refinement{access: a, outcome: o, named: []int32{p.Graph.Base.BlockOf[a]}, coarse: coarse}
+				p.refinements = append(p.refinements, r)
 			}
 		}
 	}
-	open, now := slices.Clone(p.refinements), use&Abstract // which settles most in its first turn
+	// The first level uses abstraction alone, because its first turn settles most outcomes.
+	open, now := slices.Clone(p.refinements), use&Abstract
 	for level := int64(0); len(open) > 0 && !p.Meter.Spent(); level += level/2 + firstAllowance/16 {
 		for _, r := range slices.Backward(open) {
 			p.catchUp(r, now, level)
@@ -61,7 +64,7 @@ func (p *Problem) Refine(use Tactics) {
 	}
 }
 
-// catchUp gives each tactic turns until it has spent more than its share of a level.
+// catchUp gives each tactic in use turns at r, until it has spent more than level times its share.
 func (p *Problem) catchUp(r *refinement, use Tactics, level int64) {
 	var gl *goal
 	for i, t := range tactics {
@@ -80,6 +83,8 @@ func (p *Problem) isOpen(r *refinement) bool {
 	return !r.ended && p.Facts[r.access].Open()&r.outcome != 0
 }
 
+// abstract takes one turn of refinement. Like the other tactics, it may spend more the more it has
+// spent.
 func (p *Problem) abstract(r *refinement, gl *goal, spent int64) {
 	p.Meter.Within(firstAllowance+256*int64(len(p.Graph.V))+2*spent, func() { p.turn(r, gl, spent) })
 }
@@ -88,8 +93,8 @@ func (p *Problem) wander(r *refinement, _ *goal, spent int64) {
 	p.walkTo(r.access, r.outcome, firstAllowance/4+spent/4)
 }
 
-// exhaust sweeps with all names. Near the start of a program, that can take
-// fewer states than a few names do, whose other blocks may do anything.
+// exhaust sweeps with all blocks named. Near the start of a program, that can take fewer states
+// than a sweep with few names, in which the other blocks may do anything.
 func (p *Problem) exhaust(r *refinement, gl *goal, spent int64) {
 	s, complete := p.newSweep(gl, p.machine()), false
 	p.Meter.Within(firstAllowance/2+3*spent, func() { complete = s.run() })
@@ -101,7 +106,8 @@ func (p *Problem) exhaust(r *refinement, gl *goal, spent int64) {
 	}
 }
 
-// Enumerate runs the exact machine along every path to an open access.
+// Enumerate runs the exact machine along every path to an open access. If it gets to the end, it
+// refutes the hits and misses that it has not seen.
 func (p *Problem) Enumerate() {
 	open, m := p.open(Hit|Miss), p.exactMachine()
 	if open == nil || m == nil {

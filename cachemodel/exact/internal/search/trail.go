@@ -7,14 +7,15 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/exact/internal/symbolic"
 )
 
-// trail returns the whole path to item n, or nil if it has more than limit
-// places. Those that the explorer ran through without an item have no state.
-func (e *explorer) trail(n int32, limit int) []place {
-	var trail []place
+// trail returns the whole path to item n, through its callees, or nil if it has more than limit
+// positions. The positions that [explorer.runThrough] skipped have the state none.
+func (e *explorer) trail(n int32, limit int) []position {
+	var trail []position
 	var calls []int32
 	for n != none {
 		it := &e.items[n]
-		if trail = append(trail, place{it.v, it.state}); len(trail) > limit {
+		trail = append(trail, position{it.v, it.state})
+		if len(trail) > limit {
 			return nil
 		}
 		switch {
@@ -23,11 +24,12 @@ func (e *explorer) trail(n int32, limit int) []place {
 		case len(calls) > 0 && e.g.V[it.v].Op == flow.Entry:
 			n, calls = calls[len(calls)-1], calls[:len(calls)-1]
 		default:
-			if n = it.parent; n != none && e.g.V[e.items[n].v].Op == flow.Fetch {
+			n = it.parent
+			if n != none && e.g.V[e.items[n].v].Op == flow.Fetch {
 				first := len(trail)
 				for v := e.items[n].v; !slices.Contains(e.g.Succ.Out(v), it.v); {
 					v = e.g.Succ.Out(v)[0]
-					trail = append(trail, place{v, none})
+					trail = append(trail, position{v, none})
 				}
 				slices.Reverse(trail[first:])
 			}
@@ -37,7 +39,7 @@ func (e *explorer) trail(n int32, limit int) []place {
 	return trail
 }
 
-// vertices returns those of the path to item n, or nil if it is very long.
+// vertices returns the vertices of the path to item n, or nil if it is very long.
 func (e *explorer) vertices(n int32) []int32 {
 	var path []int32
 	for _, at := range e.trail(n, maxWalk) {
@@ -47,18 +49,19 @@ func (e *explorer) vertices(n int32) []int32 {
 	return path
 }
 
-// strides finds moves that follow the trail to item n without reducing the
-// state, and that end with outcome o. It does not count as work, so that a
-// search goes the same way whether or not its paths are asked for.
-func (e *explorer) strides(n int32, o Outcome) []stride {
+// pathSteps finds moves that follow the trail to item n without reducing the state, and that end
+// with outcome o. It spends no steps of the budget, so that a search goes the same way whether or
+// not its paths are asked for.
+func (e *explorer) pathSteps(n int32, o Outcome) []pathStep {
 	trail := e.trail(n, MaxHops)
 	if trail == nil {
 		return nil
 	}
-	s, path := e.start(e.m), make([]stride, len(trail))
+	s, path := e.start(e.m), make([]pathStep, len(trail))
 	for i, at := range trail {
 		x := &e.g.V[at.v]
-		if path[i].v = at.v; x.Op != flow.Fetch {
+		path[i].v = at.v
+		if x.Op != flow.Fetch {
 			pass(e.m, s, x)
 			continue
 		}
@@ -76,7 +79,7 @@ func (e *explorer) strides(n int32, o Outcome) []stride {
 // Only the first move is a choice. Where the explorer ran through, its reduced
 // state had one move, and the first of s is that one: any other differs only in
 // what reducing forgets, or evicts a wildcard where a dead block would do.
-func (e *explorer) match(s symbolic.State, trail []place, path []stride, o Outcome) {
+func (e *explorer) match(s symbolic.State, trail []position, path []pathStep, o Outcome) {
 	x, next := &e.g.V[trail[0].v], make(symbolic.State, len(s))
 	var moves []symbolic.Move
 	for _, path[0].move = range e.m.Moves(s, x.Arg, Hit|Miss, nil) {
@@ -95,7 +98,8 @@ func (e *explorer) match(s symbolic.State, trail []place, path []stride, o Outco
 			path[i].move = moves[0]
 			e.apply(e.m, next, y, moves[0])
 		}
-		if e.m.Reduce(next, e.live.after(trail[i-1].v)); slices.Equal(next, e.states.at(trail[i].state)) {
+		e.m.Reduce(next, e.live.after(trail[i-1].v))
+		if slices.Equal(next, e.states.at(trail[i].state)) {
 			return
 		}
 	}

@@ -2,9 +2,9 @@ package symbolic
 
 import "slices"
 
-// Under FIFO the youngest block comes first. The lines that remain of an
-// unknown state come last, and their tags are open to say that their order is:
-// a hit does not depend on it, so each miss chooses which of them was oldest.
+// fifo holds the rules of FIFO. The youngest block comes first. The lines that remain of an unknown
+// state come last, and their open tags say that their order is not decided. A hit does not depend
+// on that order, so it is left to each miss to choose which of them was the oldest.
 var fifo = policy{
 	queue: true,
 	tags:  func(ways int) (first, end int) { return 0, ways },
@@ -63,7 +63,8 @@ func gatherLoaded(lines []Cell) (n int) {
 	return n
 }
 
-// sortOpen sorts lines of which most are nameless.
+// sortOpen sorts the open lines, so that states which differ only in their order become equal. It
+// is quick when most of them are nameless.
 func sortOpen(lines []Cell) {
 	first, others := len(lines), 0
 	for i, c := range slices.Backward(lines) {
@@ -76,7 +77,8 @@ func sortOpen(lines []Cell) {
 	}
 	slices.Sort(lines[first:])
 	for i := range first {
-		if lines[i] = wild | tagOpen; i < others {
+		lines[i] = wild | tagOpen
+		if i < others {
 			lines[i] = other | tagOpen
 		}
 	}
@@ -92,7 +94,8 @@ func firstOpen(lines []Cell) int {
 	return line
 }
 
-// missFIFO gives the line that is taken as the oldest in a move's variant.
+// missFIFO appends a miss for each line that can be the oldest, with that line as the move's
+// variant. All nameless lines behave alike, so one stands for them.
 func missFIFO(_ *Machine, _ State, lines []Cell, moves []Move) []Move {
 	last := len(lines) - 1
 	nameless := -1
@@ -101,7 +104,7 @@ func missFIFO(_ *Machine, _ State, lines []Cell, moves []Move) []Move {
 		case c >= firstName:
 			moves = append(moves, Move{Outcome: Miss, line: uint8(last), variant: uint16(line)})
 		case nameless < 0 || symbol(c) == other:
-			nameless = line // a wildcard can do all that this can, so it is the one to keep
+			nameless = line // better to evict a nameless block than a wildcard, which can do more
 		}
 	}
 	if nameless >= 0 {

@@ -1,14 +1,16 @@
 // Package symbolic runs a cache whose state is known only in part.
 //
-// A [Machine] tells some blocks apart by name. An access to any other block
-// may hit in any line that no named block holds, or miss. So with few names a
-// machine has every behaviour of the real cache and more, and with all of
-// them it has exactly the real ones.
+// A [Machine] tells some blocks apart by name. An access to any other block may hit in any line
+// that no named block holds, or miss. So with few names a machine has every behaviour of the real
+// cache and more, which makes it fit for proofs. With all names it has exactly the real behaviours.
 //
-// An unknown state is never listed. Its lines are wildcards and its bits are
-// open, and an access decides only as much of them as it needs. A wildcard
-// cannot turn out to be a block that another line holds, nor one that has
-// been evicted since the state was unknown.
+// An unknown state is never listed. Its lines are wildcards and its bits are open, and an access
+// decides only as much of them as it needs. For example, an access to a in the unknown 2-way FIFO
+// set [? ?] has two moves: it hits because a wildcard turns out to be a, or it misses and loads a.
+// A wildcard cannot turn out to be a block that another line holds, nor one that has been evicted
+// since the state was unknown.
+//
+// Each policy has its rules in a file of its own, and a row in the table policies.
 package symbolic
 
 import (
@@ -18,8 +20,9 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 )
 
-// A Cell is one line: its symbol, and below that the bit that the policy
-// keeps at this index. A [State] uses cells for other things too.
+// A Cell is one line of a set. Its high bits are a symbol, which says what the line holds. Its two
+// low bits are a tag: the bit that the policy keeps at this index. A [State] has cells for other
+// things too.
 type Cell = uint16
 
 const (
@@ -42,9 +45,9 @@ func isWild(c Cell) bool { return symbol(c) == wild || symbol(c) == wildEmpty }
 func setSymbol(c *Cell, s Cell) { *c = *c&tagMask | s }
 func setTag(c *Cell, t Cell)    { *c = *c&^tagMask | t }
 
-// A State is a header, the lines of each set that has a named block, and a
-// bit for each named block that no wildcard can be. The header holds the
-// pseudo-RR counter above the [State.Mark].
+// A State is a header cell, then the lines of each set that has a named block, and then a bit for
+// each named block that says that it is gone: no wildcard can turn out to be it. The header holds
+// the pseudo-RR counter above the [State.Mark].
 type State []Cell
 
 // Mark returns a number below 4 that the machine carries along for its user.
@@ -64,10 +67,10 @@ const (
 // A Move is one way in which an access can go.
 type Move struct {
 	Outcome Outcome
-	line    uint8  // that it hits or writes
+	line    uint8  // the line that it hits or writes
 	fills   bool   // the line was empty
 	resets  bool   // it clears NMRU's other bits
-	variant uint16 // what it takes to be so of all that the machine has forgotten or left open
+	variant uint16 // the policy's choice among what the machine has forgotten or left open
 }
 
 // A policy supplies the rules that differ. Its functions get one set's lines.
@@ -110,13 +113,12 @@ var policies = [...]*policy{
 type Spec struct {
 	Cache  cachemodel.Config // with two ways or more, and not LRU
 	Blocks []cachemodel.Block
-	// Partial says that the program has accesses to other sets than those of
-	// Blocks, which the machine will not see.
+	// Partial says that the sets are coupled, and that the machine does not see the accesses to
+	// some of them.
 	Partial bool
-	// Full leaves out the unknown states that have empty lines. That loses no
-	// hit and no miss: to fill a line does to a set what a hit on it would, so a
-	// path goes the same way if the block is there from the start. It does lose
-	// paths that miss twice.
+	// Full leaves out the unknown states that have empty lines. That loses no hit and no miss:
+	// filling a line changes a set as a hit on that line would, so a path goes the same way if the
+	// block is there from the start. It does lose paths that miss twice, so it cannot refute those.
 	Full bool
 }
 
@@ -141,9 +143,10 @@ type Machine struct {
 	spare  []Cell
 }
 
+// A role says how a machine treats one block.
 type role struct {
 	symbol Cell
-	set    int32 // among those that a state holds, or -1
+	set    int32 // index among the sets that a state holds, or -1
 	name   int32 // index into Named, or -1
 }
 
@@ -181,7 +184,7 @@ func New(spec Spec, named []int32, coarse bool) *Machine {
 // Name returns the index of a block in Named, or -1.
 func (m *Machine) Name(block int32) int32 { return m.roles[block].name }
 
-// Kind returns a number that two blocks share only if the machine treats
+// Kind returns a number for a block. Two blocks have the same number only if the machine treats
 // them alike.
 func (m *Machine) Kind(block int32) int {
 	if r := m.roles[block]; r.name < 0 {
@@ -198,7 +201,8 @@ func (m *Machine) Size() int { return m.end + m.Words() }
 
 func (m *Machine) lines(s State, set int32) []Cell { return s[1+int(set)*m.ways:][:m.ways] }
 
-// Reset makes s the empty state, or else the unknown one. It keeps the mark.
+// Reset makes s the unknown state if unknown is set, and otherwise the empty one. It keeps the
+// mark.
 func (m *Machine) Reset(s State, unknown bool) {
 	s[0] &= 3
 	clear(s[m.end:])
@@ -213,7 +217,8 @@ func (m *Machine) Reset(s State, unknown bool) {
 	}
 	first, end := m.tags(m.ways)
 	for i := range min(m.ways, len(lines)) {
-		if lines[i] = c; unknown && first <= i && i < end {
+		lines[i] = c
+		if unknown && first <= i && i < end {
 			lines[i] |= tagOpen
 		}
 	}
@@ -262,7 +267,8 @@ func (m *Machine) Moves(s State, block int32, allowed Outcome, moves []Move) []M
 	return moves
 }
 
-// splits reports whether a block can come into lines whose order is forgotten.
+// splits reports whether a block with role r is named, and comes into lines whose order the machine
+// has forgotten. Each move then has a variant for each place that the block can take.
 func (m *Machine) splits(r role) bool {
 	return m.coarse && r.name >= 0 && m.split != nil
 }
@@ -296,8 +302,9 @@ func (m *Machine) name(set int32, c Cell) int32 { return m.bases[set] + int32((c
 
 func has(bits []Cell, n int32) bool { return bits[n/16]>>(n%16)&1 != 0 }
 
-// Reduce forgets what cannot matter if only the live named blocks will be
-// accessed again, and picks one of the states that behave alike.
+// Reduce brings s into a normal form, so that searches have fewer states. Live has a bit for each
+// named block that will be accessed again; the others lose their names. Of the states that behave
+// alike, it picks one.
 func (m *Machine) Reduce(s State, live []Cell) {
 	gone := s[m.end:]
 	for i := range gone {
@@ -315,7 +322,8 @@ func (m *Machine) Reduce(s State, live []Cell) {
 	m.rewind(s)
 }
 
-// settle reduces one set, and clears its bits if it has no wildcard.
+// settle reduces one set. Once the set has no wildcard, it also clears the bits of the blocks that
+// are gone, which then mean nothing.
 func (m *Machine) settle(s State, set int32) {
 	lines, gone := m.lines(s, set), s[m.end:]
 	unknown := slices.ContainsFunc(lines, isWild)
@@ -327,7 +335,8 @@ func (m *Machine) settle(s State, set int32) {
 			}
 		}
 	}
-	if m.reduce(m, lines); unknown {
+	m.reduce(m, lines)
+	if unknown {
 		return
 	}
 	if len(m.bases) == 2 {
@@ -341,8 +350,8 @@ func (m *Machine) settle(s State, set int32) {
 	}
 }
 
-// Abstract sets s to a state that covers one of a finer machine, which names
-// every block that m does.
+// Abstract sets s to a state of m that can do all that the state from of a finer machine can. The
+// finer machine must name every block that m does.
 func (m *Machine) Abstract(s State, finer *Machine, from State) {
 	s[0] = from[0]
 	clear(s[m.end:])
@@ -354,7 +363,8 @@ func (m *Machine) Abstract(s State, finer *Machine, from State) {
 	for set := range int32(len(m.bases) - 1) {
 		lines, theirs := m.lines(s, set), finer.roles[m.Named[m.bases[set]]].set
 		for i, c := range finer.lines(from, theirs) {
-			if lines[i] = c; c >= firstName {
+			lines[i] = c
+			if c >= firstName {
 				setSymbol(&lines[i], m.roles[finer.Named[finer.name(theirs, c)]].symbol)
 			}
 		}
@@ -363,8 +373,8 @@ func (m *Machine) Abstract(s State, finer *Machine, from State) {
 	m.rewind(s)
 }
 
-// Contents appends the indices in Named of the blocks that the first set
-// holds, and counts its wildcards.
+// Contents appends to names the index in Named of each block that the first set holds, and counts
+// the wildcards of that set.
 func (m *Machine) Contents(s State, names []int32) (_ []int32, wildcards int) {
 	for _, c := range m.lines(s, 0) {
 		if c >= firstName {

@@ -1,7 +1,7 @@
 package symbolic
 
-// Under NMRU, bits are never all 1. So where no bit is known to be 0, one of
-// the open ones is, and an open bit that nothing decides can be taken as 0.
+// nmru holds the rules of NMRU. Its bits are never all 1. So where no bit is known to be 0, one of
+// the open bits is, and an open bit that no move decides can be taken as 0.
 var nmru = policy{
 	empties: true,
 	tags:    func(ways int) (first, end int) { return 0, ways },
@@ -28,6 +28,8 @@ var nmru = policy{
 	place:  placeNMRU,
 }
 
+// missNMRU appends a fill of each line that can be the first empty one. Unless one is sure to be
+// empty, it also appends an eviction of each line whose bit can be the first 0.
 func missNMRU(m *Machine, _ State, lines []Cell, moves []Move) []Move {
 	for i, c := range lines {
 		if s := symbol(c); s == empty || s == wildEmpty {
@@ -72,6 +74,8 @@ func appendResets(left, right []Cell, mv Move, moves []Move) []Move {
 	return append(moves, mv)
 }
 
+// decideNMRU fixes what a move assumes: which lines are empty, that the bits left of an evicted
+// line are 1, and for a reset that all the other bits are 1.
 func decideNMRU(_ *Machine, lines []Cell, mv Move) {
 	line := int(mv.line)
 	occupy(lines[:line])

@@ -31,11 +31,13 @@ func countOnes(run []Cell) (ones int, rest Cell) {
 	return ones, rest
 }
 
+// arrange puts the given number of 1 bits first in a run, and sets the other bits to rest.
 func arrange(run []Cell, ones int, rest Cell) {
 	setTags(run[:ones], 1)
 	setTags(run[ones:], rest)
 }
 
+// reduceNMRU forgets the order of the bits within each run, if the machine is coarse.
 func reduceNMRU(m *Machine, lines []Cell) {
 	for line := 0; m.coarse && line < len(lines); {
 		first, end := runAt(lines, line)

@@ -7,8 +7,9 @@ import (
 	"github.com/cachevet/cachevet/cachemodel"
 )
 
-// An Origin follows an exact machine from an unknown state that it never
-// reduces, and works out a real state from which the same moves happen.
+// An Origin turns an unknown state into a real one, for a witness. It follows the moves of an exact
+// machine from the unknown state, which must not be reduced on the way, and notes what each move
+// decides about the wildcards and open bits.
 type Origin struct {
 	m       *Machine
 	cells   State
@@ -22,12 +23,13 @@ func (m *Machine) NewOrigin() *Origin {
 	return o
 }
 
-// Note takes in a move that is about to be applied to s.
+// Note records what a move decides. It must be called just before the move is applied to s.
 func (o *Origin) Note(s State, block int32, mv Move) {
 	m, r := o.m, o.m.roles[block]
 	before, first := m.lines(s, r.set), m.lines(o.cells, r.set)
 	after := slices.Clone(before)
-	if m.decide(m, after, mv); mv.Outcome == Hit {
+	m.decide(m, after, mv)
+	if mv.Outcome == Hit {
 		setSymbol(&after[mv.line], r.symbol)
 	}
 	for i := o.shifted; i < m.ways; i++ {
@@ -43,8 +45,8 @@ func (o *Origin) Note(s State, block int32, mv Move) {
 	}
 }
 
-// State returns the real state. Lines that no move decided hold foreign
-// blocks, or nothing where that comes to the same.
+// State returns a real state from which the noted moves happen. Lines that no move decided hold
+// foreign blocks, or are empty where that makes no difference.
 func (o *Origin) State() *cachemodel.State {
 	m, state := o.m, &cachemodel.State{Sets: map[int]*cachemodel.Set{}}
 	for n := range int32(len(m.bases) - 1) {
@@ -61,7 +63,8 @@ func (o *Origin) State() *cachemodel.State {
 				set.Lines[i] = cachemodel.Line{Block: m.Blocks[m.Named[m.name(n, c)]], Valid: true}
 			} else if symbol(c) != empty && m.Cache.Traits().FillsEmpty {
 				foreign++
-				set.Lines[i] = cachemodel.Line{Block: cachemodel.Block{Name: "other#" + strconv.Itoa(foreign), Set: number}, Valid: true}
+				block := cachemodel.Block{Name: "other#" + strconv.Itoa(foreign), Set: number}
+				set.Lines[i] = cachemodel.Line{Block: block, Valid: true}
 			}
 		}
 		if used > 0 {

@@ -2,7 +2,8 @@ package symbolic
 
 import "slices"
 
-// Under PLRU, cell n holds the tag of tree node n, as in package cachemodel.
+// plru holds the rules of PLRU. Cell n has the tag of tree node n, numbered as in package
+// cachemodel.
 var plru = policy{
 	empties: true,
 	tags:    func(ways int) (first, end int) { return 1, ways },
@@ -19,6 +20,8 @@ var plru = policy{
 	reduce: reducePLRU,
 }
 
+// missPLRU appends a fill of each line that can be the first empty one. Unless one is sure to be
+// empty, it also appends the evictions.
 func missPLRU(m *Machine, _ State, lines []Cell, moves []Move) []Move {
 	for i, c := range lines {
 		if s := symbol(c); s == empty && i == len(lines)-1 && m.forgetsTags() {
@@ -29,7 +32,8 @@ func missPLRU(m *Machine, _ State, lines []Cell, moves []Move) []Move {
 			}
 			return moves
 		} else if s == empty || s == wildEmpty {
-			if moves = append(moves, Move{Outcome: Miss, line: uint8(i), fills: true}); s == empty {
+			moves = append(moves, Move{Outcome: Miss, line: uint8(i), fills: true})
+			if s == empty {
 				return moves
 			}
 		}
@@ -37,8 +41,8 @@ func missPLRU(m *Machine, _ State, lines []Cell, moves []Move) []Move {
 	return appendVictims(lines, 1, moves)
 }
 
-// forgetsTags reports whether the machine keeps no tags while the set fills up
-// from empty. The last fill then chooses them in every way.
+// forgetsTags reports whether the machine keeps no tags while the set fills up from empty, which
+// saves states. To stay sound, the last fill then has a move for every value of the tags.
 func (m *Machine) forgetsTags() bool { return m.coarse && m.ways <= 16 }
 
 // spineTags has a bit for cell 0, which has no tag, and for each tag that an
@@ -63,6 +67,8 @@ func appendVictims(lines []Cell, node int, moves []Move) []Move {
 	return append(moves, Move{Outcome: Miss, line: uint8(node - len(lines))})
 }
 
+// decidePLRU fixes what a move assumes: which lines are empty, and for an eviction that the tags
+// point at its line.
 func decidePLRU(m *Machine, lines []Cell, mv Move) {
 	switch {
 	case symbol(lines[mv.line]) == empty && m.forgetsTags():

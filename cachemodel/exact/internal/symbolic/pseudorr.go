@@ -2,9 +2,9 @@ package symbolic
 
 import "slices"
 
-// Under pseudo-RR an unknown state has counter 0: any other is the same state
-// with its ways renumbered. Where the machine does not see every miss, the
-// counter can be anywhere at each one that it does see.
+// pseudoRR holds the rules of pseudo-RR. An unknown state has the counter at 0, because any other
+// is the same state with its ways renumbered. A partial machine does not see every miss, so it lets
+// the counter be anywhere at each miss that it does see.
 var pseudoRR = policy{
 	tags: func(int) (first, end int) { return 0, 0 },
 	hit: func(_ *Machine, lines []Cell, line int, moves []Move) []Move {

@@ -1,7 +1,7 @@
 package work
 
-// A Queue holds numbers by small priorities. It gives the lowest priority
-// first, and within one the oldest number first.
+// A Queue is a priority queue of numbers, with one bucket for each priority, so priorities must be
+// small. It gives out the lowest priority first, and within a priority the oldest number.
 type Queue struct {
 	buckets   []bucket
 	low, high int // the buckets outside this range are empty
@@ -30,10 +30,11 @@ func (q *Queue) Pop() (n int32, ok bool) {
 	for ; q.low < q.high; q.low++ {
 		if b := &q.buckets[q.low]; len(b.items) > 0 {
 			n = b.items[b.next]
-			if b.next++; b.next == len(b.items) {
+			b.next++
+			if b.next == len(b.items) {
 				b.items, b.next = b.items[:0], 0
 			} else if b.next >= 1024 && 2*b.next > len(b.items) {
-				b.items, b.next = append(b.items[:0], b.items[b.next:]...), 0
+				b.items, b.next = append(b.items[:0], b.items[b.next:]...), 0 // reuse the space of those taken
 			}
 			return n, true
 		}

@@ -1,4 +1,6 @@
-// Package work counts the steps that an analysis takes.
+// Package work counts the steps that an analysis takes, and queues its work. Budgets are in steps
+// and not in seconds, so that a result is the same on every machine. Each search calls
+// [Meter.Spend] with a rough price for what it has done, and stops when [Meter.Spent] says so.
 package work
 
 import "context"
@@ -41,7 +43,8 @@ func (m *Meter) Left() int64 {
 	return m.limit - m.used
 }
 
-// Within runs f with no more than the given number of steps left.
+// Within runs f with at most the given number of steps left. What f spends counts against the outer
+// budget too.
 func (m *Meter) Within(steps int64, f func()) {
 	outer := m.limit
 	m.limit = m.used + min(steps, m.Left())
@@ -49,7 +52,7 @@ func (m *Meter) Within(steps int64, f func()) {
 	m.limit = outer
 }
 
-// An Answer is what a search that can run out of steps finds.
+// An Answer is the result of a search that may run out of steps.
 type Answer uint8
 
 const (

@@ -9,7 +9,7 @@ import (
 	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
-// A goal is what a search looks for.
+// A goal is what a search looks for: some outcomes at some accesses.
 type goal struct {
 	g        *inline.Graph
 	outcomes []Outcome // by access
@@ -22,12 +22,13 @@ type goal struct {
 	toStay []int32
 }
 
-// newGoal returns the goal of seeing those of some outcomes that are open at
-// the given accesses. [Twice] can be asked of one access only.
+// newGoal returns the goal of seeing, at the given accesses, those of the outcomes o that are open.
+// [Twice] can be asked of only one access at a time, because a state has one mark.
 func (p *Problem) newGoal(g *inline.Graph, accesses []int32, o Outcome) *goal {
 	gl := &goal{g: g, outcomes: make([]Outcome, len(p.Facts)), twice: none}
 	for _, a := range accesses {
-		if gl.outcomes[a] = p.Facts[a].Open() & o; o == Twice {
+		gl.outcomes[a] = p.Facts[a].Open() & o
+		if o == Twice {
 			gl.twice = a
 		}
 	}
@@ -54,7 +55,7 @@ func (gl *goal) outcome(s symbolic.State, x *inline.Vertex, mv symbolic.Move) Ou
 	return mv.Outcome
 }
 
-// apply makes a move from s at a Fetch.
+// apply makes a move from s at a Fetch, and notes a first miss in the state's mark.
 func (gl *goal) apply(m *symbolic.Machine, s symbolic.State, x *inline.Vertex, mv symbolic.Move) {
 	m.Apply(s, x.Arg, mv)
 	if x.Access == gl.twice && mv.Outcome == Miss && s.Mark() == inStay {
@@ -71,7 +72,8 @@ func pass(m *symbolic.Machine, s symbolic.State, x *inline.Vertex) {
 	}
 }
 
-// distances returns the fewest arcs from one of some vertices to each, or none.
+// distances returns, for each vertex of g, the fewest arcs that lead to it from one of the given
+// vertices, or none.
 func (p *Problem) distances(g digraph.Graph, from []int32) []int32 {
 	distance, queue := make([]int32, g.Len()), make([]int32, 0, g.Len())
 	for v := range distance {
@@ -134,7 +136,8 @@ func (p *Problem) regionsOf(g *inline.Graph) *regions {
 	return r
 }
 
-// maxLiveCells bounds a liveness. Past it, every block counts as live.
+// maxLiveCells limits the memory of a liveness. Past it, every block counts as live, which is safe
+// but leaves more states.
 const maxLiveCells = 1 << 22
 
 func (p *Problem) newLiveness(gl *goal, m *symbolic.Machine) liveness {
@@ -154,7 +157,8 @@ func (p *Problem) newLiveness(gl *goal, m *symbolic.Machine) liveness {
 		for _, v := range members {
 			for _, w := range g.Forth.Out(v) {
 				x := &g.V[w]
-				if cost += 8; gl.distance[w] == none || x.Op == flow.Unknown {
+				cost += 8
+				if gl.distance[w] == none || x.Op == flow.Unknown {
 					continue
 				}
 				if x.Op == flow.Fetch && m.Name(x.Arg) >= 0 {

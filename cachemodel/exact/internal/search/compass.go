@@ -8,22 +8,22 @@ import (
 	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
-// far is the distance of what no walk can reach.
+// far is the distance of a target that no walk can reach.
 const far = maxWalk
 
-// An atlas holds what it takes to measure paths whose returns match their
-// calls, as a walk's do.
-type atlas struct {
+// A compass tells a walk how far it is from its target. It measures only paths whose returns match
+// their calls, so the distance depends on the calls that the walk is in.
+type compass struct {
 	*Problem
 	preds   digraph.Graph // within a function
 	callers digraph.Graph // by Entry
 	sites   digraph.Graph // by access
 	toExit  []int32
-	toBegin []int32 // without leaving the function, if the graph has entered a scope
+	toBegin []int32 // by vertex: the distance to a Begin, if the graph has entered a scope
 	queue   work.Queue
 }
 
-func (p *Problem) newAtlas() *atlas {
+func (p *Problem) newCompass() *compass {
 	g := p.Graph
 	var calls, sites []digraph.Arc
 	var exits, begins []int32
@@ -40,7 +40,8 @@ func (p *Problem) newAtlas() *atlas {
 		}
 	}
 	p.Meter.Spend(len(g.V) / 2)
-	a := &atlas{Problem: p, preds: g.Succ.Reverse(), callers: digraph.New(len(g.V), calls), sites: digraph.New(len(p.Facts), sites)}
+	a := &compass{Problem: p, preds: g.Succ.Reverse(), callers: digraph.New(len(g.V), calls)}
+	a.sites = digraph.New(len(p.Facts), sites)
 	a.toExit = a.measure(exits, nil)
 	if g.Base.Scope() != nil {
 		a.toBegin = a.measure(begins, nil)
@@ -48,10 +49,11 @@ func (p *Problem) newAtlas() *atlas {
 	return a
 }
 
-// measure returns the length of the shortest path from each vertex to a target
-// that does not return from the vertex's function, in the memory of buffer.
-// The first call is for the exits, and its paths end in that function too.
-func (a *atlas) measure(targets, buffer []int32) []int32 {
+// measure returns, for each vertex, the length of the shortest path to a target that does not
+// return from the vertex's function. It reuses the memory of buffer. The first call must be for the
+// exits, because passing a call costs the callee's distance to its exit. Those paths do not end in
+// a callee.
+func (a *compass) measure(targets, buffer []int32) []int32 {
 	g := a.Graph
 	distance := slices.Grow(buffer[:0], len(g.V))[:len(g.V)]
 	for v := range distance {
@@ -62,7 +64,8 @@ func (a *atlas) measure(targets, buffer []int32) []int32 {
 		toExit = distance
 	}
 	reach := func(v, d int32) {
-		if cost++; d < distance[v] {
+		cost++
+		if d < distance[v] {
 			distance[v] = d
 			a.queue.Push(int(d), v)
 		}
@@ -93,22 +96,24 @@ func (a *atlas) measure(targets, buffer []int32) []int32 {
 	return distance
 }
 
-// A stack is the calls that a walk is in, and its distances to some targets.
+// A stack holds the calls that a walk is in, and the distances to its current targets.
 type stack struct {
-	down  []int32 // as measure gives them
+	down  []int32 // by vertex: the distance without returning, from measure
 	calls []int32
 	back  []int32 // by call: the distance once it has returned
 }
 
-// distance returns the length of the shortest way on from v, or [far].
-func (a *atlas) distance(s *stack, v int32) int32 {
+// distance returns the length of the shortest way from v to a target, with or without returning
+// first, or [far].
+func (a *compass) distance(s *stack, v int32) int32 {
 	if n := len(s.back); n > 0 {
 		return min(s.down[v], a.toExit[v]+s.back[n-1])
 	}
 	return s.down[v]
 }
 
-func (a *atlas) push(s *stack, call int32) {
+// push enters a call, and notes how far the targets will be after its return.
+func (a *compass) push(s *stack, call int32) {
 	back := int32(far)
 	for _, v := range a.Graph.Succ.Out(call) {
 		back = min(back, a.distance(s, v)+1)
@@ -122,8 +127,8 @@ func (s *stack) pop() (call int32) {
 	return call
 }
 
-// aim gives s other targets.
-func (a *atlas) aim(s *stack, down []int32) {
+// aim gives s new targets, to which down has the distances.
+func (a *compass) aim(s *stack, down []int32) {
 	calls := s.calls
 	*s = stack{down, s.calls[:0], s.back[:0]}
 	for _, call := range calls {
