@@ -3,6 +3,6 @@
 // its relocations with the linker, and its effects and graphs with runs under
 // qemu.
 //
-// A sample runs by default, nearly everything under CI=true, and everything under
+// A sample runs by default, more under CI=true, and everything under
 // CACHEVET_LONG=1.
 package conformance

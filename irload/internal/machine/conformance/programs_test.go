@@ -38,18 +38,11 @@ func (b build) compile(t *testing.T, more ...string) string {
 	if err := os.Symlink("/usr/include/stb", filepath.Join(dir, "stb")); err != nil {
 		t.Fatal(err)
 	}
-	path, cxx := filepath.Join(dir, "program"), strings.HasSuffix(b.source, ".cc")
+	path := filepath.Join(dir, "program")
 	args := []string{"-g", "-w", "-I", dir, "-o", path, filepath.Join("testdata", b.source)}
 	compiler := b.gcc(t)
-	switch {
-	case b.compiler == "clang":
+	if b.compiler == "clang" {
 		compiler, args = llvm(t, "clang"), append(args, "--target="+b.triple)
-		if cxx {
-			testenv.Tool(t, b.triple+"-g++")
-			args = append([]string{"--driver-mode=g++"}, args...)
-		}
-	case cxx:
-		compiler = testenv.Tool(t, b.triple+"-g++")
 	}
 	// Debian 12's RISC-V linker fails on the debug information of a newer clang.
 	if strings.Contains(b.flags, "lld") || b.compiler == "clang" && b.triple == onRV64.triple {
@@ -94,18 +87,4 @@ func images(t *testing.T) (paths []string) {
 		t.Fatal(err)
 	}
 	return paths
-}
-
-// compileGo builds the Go program. Only gccgo does so for 32-bit PowerPC.
-func (p platform) compileGo(t *testing.T) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), "words")
-	if p.goarch == "" {
-		run(t, testenv.Tool(t, p.triple+"-gccgo", p.triple+"-gccgo-12"), "-O2", "-no-pie", "-o", path, "testdata/words/main.go")
-		return path
-	}
-	cmd := command(t, testenv.Tool(t, "go"), "build", "-o", path, "testdata/words/main.go")
-	cmd.Env = append(os.Environ(), "GOOS=linux", "GOARCH="+p.goarch, "CGO_ENABLED=0", "GOFLAGS=")
-	output(t, cmd)
-	return path
 }

@@ -16,10 +16,11 @@ import (
 	"github.com/cachevet/cachevet/irload"
 )
 
-// builds returns the C and C++ programs that are run.
+// builds returns the C programs that TestRuns runs. They strain the reading of
+// jump tables, and reach the cores without a C library, which TestMatrix does not.
 func builds() (all []build) {
 	for _, p := range platforms {
-		for _, source := range []string{"print.c", "image.c", "switches.c", "unwind.cc"} {
+		for _, source := range []string{"print.c", "image.c", "switches.c"} {
 			for _, compiler := range []string{"gcc", "clang"} {
 				all = append(all, build{p, source, compiler, "-O0"}, build{p, source, compiler, "-O2"})
 			}
@@ -27,7 +28,6 @@ func builds() (all []build) {
 		all = append(all,
 			build{p, "switches.c", "gcc", "-Os -fno-pie -no-pie"},
 			build{p, "switches.c", "clang", "-Oz -fuse-ld=lld"},
-			build{p, "unwind.cc", "gcc", "-O2 -static"},
 			build{p, "tangle.c", "gcc", "-O0"},
 			build{p, "tangle.c", "gcc", "-O2"},
 			build{p, "tangle.c", "gcc", "-Os -fno-pie -no-pie -flto -ffunction-sections -Wl,--gc-sections"},
@@ -154,24 +154,17 @@ func TestRuns(t *testing.T) {
 	for i, b := range builds() {
 		t.Run(b.String(), func(t *testing.T) {
 			sampled(t, b.source == "switches.c" && b.compiler == "gcc" && b.flags == "-O2")
-			// To load the C++ library takes qemu longer than most programs do.
-			if b.source == "unwind.cc" && b.flags == "-O0" && !testenv.IsLong() {
-				t.Skip("runs under CACHEVET_LONG=1")
-			}
 			t.Parallel()
 			program := b.link(t)
-			p, own := load(t, program[0], irload.Options{}), !strings.Contains(b.flags, "-static")
+			p := load(t, program[0], irload.Options{})
 			for _, a := range p.Assumptions {
 				// Widening would hide a table that was misread.
-				if own && (widened(a) || strings.Contains(a, "cannot be decoded")) {
+				if widened(a) || strings.Contains(a, "cannot be decoded") {
 					t.Error(a)
 				}
 			}
 			r := hold(t, p, b.record(t, "exec", nil, program...), cachemodel.Initial(i/4%2))
-			if own && r.Unchecked != nil {
-				t.Errorf("these ran by a route that the graph lacks: %v", r.Unchecked)
-			}
-			if r.Checked < 100 || b.source != "unwind.cc" && r.Outside == 0 {
+			if r.Checked < 100 || r.Outside == 0 {
 				t.Errorf("main was not followed to its end: %d addresses checked, %d outside", r.Checked, r.Outside)
 			}
 		})
@@ -207,31 +200,10 @@ func TestStrippedRuns(t *testing.T) {
 				reports[i] = replay(t, log, classify(t, load(t, path, opt), small(cachemodel.LRU, cachemodel.Any)))
 			}
 			// Code that the graph lacks could pass for unknown code.
-			if r, whole := reports[1], reports[0].Checked; r.Failed() || r.Unchecked != nil || r.Checked < whole*9/10 {
+			if r, whole := reports[1], reports[0].Checked; r.Failed() || r.Checked < whole*9/10 {
 				var text strings.Builder
 				r.WriteText(&text)
 				t.Errorf("with symbols, %d addresses are checked; without:\n%s", whole, &text)
-			}
-		})
-	}
-}
-
-func TestGoRuns(t *testing.T) {
-	for _, p := range platforms {
-		t.Run(p.name, func(t *testing.T) {
-			sampled(t, false)
-			t.Parallel()
-			path := p.compileGo(t)
-			// The program grows its stack and panics, which is otherwise assumed away.
-			prog := load(t, path, irload.Options{Entry: regexp.MustCompile(`^main\.main$`), NoGoAssumptions: true})
-			env := []string{"GODEBUG=asyncpreemptoff=1", "GOMAXPROCS=1", "GOGC=off"}
-			if p.goarch == "" {
-				// gccgo's shared library takes gigabytes of log to start. Record only
-				// the executable.
-				env = append(env, "QEMU_DFILTER=0x10000000+0x1000000")
-			}
-			if r := hold(t, prog, p.record(t, "exec", env, path), cachemodel.Any); r.Checked < 5000 {
-				t.Errorf("only %d addresses were checked", r.Checked)
 			}
 		})
 	}

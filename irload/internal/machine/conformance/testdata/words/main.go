@@ -1,11 +1,13 @@
-// Words sorts, formats and evaluates a little, with a deep stack, a panic and a
-// second goroutine.
+// Words sorts, formats and evaluates a little, with a deep stack, panics, a fault
+// and more goroutines.
 package main
 
 import (
 	"os"
 	"sort"
 	"strconv"
+	"strings"
+	"sync"
 )
 
 type node interface{ value() int }
@@ -52,6 +54,50 @@ func at(words []string, i int) (word string) {
 	return words[i]
 }
 
+// valueOf recovers from the signal that a nil pointer raises.
+//
+//go:noinline
+func valueOf(p *sum) (v int) {
+	defer func() {
+		if recover() != nil {
+			v = -1
+		}
+	}()
+	return p.left.value()
+}
+
+// count tallies the words by their length, in several goroutines.
+func count(words []string) map[int]int {
+	var (
+		group   sync.WaitGroup
+		lock    sync.Mutex
+		lengths = map[int]int{}
+	)
+	queue, stop := make(chan string), make(chan bool)
+	for i := 0; i < 2; i++ {
+		group.Add(1)
+		go func() {
+			defer group.Done()
+			for {
+				select {
+				case word := <-queue:
+					lock.Lock()
+					lengths[len(strings.TrimFunc(word, func(r rune) bool { return r == '-' }))]++
+					lock.Unlock()
+				case <-stop:
+					return
+				}
+			}
+		}()
+	}
+	for _, word := range words {
+		queue <- word
+	}
+	close(stop)
+	group.Wait()
+	return lengths
+}
+
 func main() {
 	var tree node = leaf(1)
 	var words []string
@@ -63,5 +109,8 @@ func main() {
 	total := make(chan int)
 	go func() { total <- tree.value() }()
 	sort.Slice(words, func(i, j int) bool { return words[i] < words[j] })
+	if len(count(words)) == 0 || valueOf(nil) != -1 {
+		os.Exit(1)
+	}
 	os.Stdout.WriteString(at(words, 0) + " " + at(words, 99) + " " + strconv.Itoa(<-total) + "\n")
 }
