@@ -53,6 +53,21 @@ func (s *State) Holds(b Block) bool {
 	return set != nil && slices.Contains(set.Lines, Line{b, true})
 }
 
+// IsEmpty reports whether s is the state in which an [Empty] cache starts.
+func (s *State) IsEmpty() bool {
+	for _, set := range s.Sets {
+		if !set.IsEmpty() {
+			return false
+		}
+	}
+	return s.Counter == 0
+}
+
+// IsEmpty reports whether s holds no block, and all its bits are 0.
+func (s *Set) IsEmpty() bool {
+	return s.Bits == 0 && !slices.ContainsFunc(s.Lines, func(l Line) bool { return l.Valid })
+}
+
 // Clone returns a copy that shares nothing with s. The copy of nil is empty.
 func (s *State) Clone() *State {
 	if s == nil {

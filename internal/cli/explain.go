@@ -111,7 +111,7 @@ func (e *explainer) run(ctx context.Context, j *job) error {
 // locate finds the place. A line without code will do if a hotspot is reported
 // there, as at "for (;;) {".
 func (e *explainer) locate(ctx context.Context, j *job, s *ask.Subject) (explain.Place, error) {
-	place, err := explain.Locate(s.Program.CFG, j.settings.Cache, e.at)
+	place, err := explain.Locate(s.Program.CFG, s.Layout.Accesses, e.at)
 	if err == nil {
 		return place, nil
 	}

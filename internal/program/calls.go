@@ -5,16 +5,8 @@ import (
 	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
-// A callGraph has the functions as its vertices, and an arc for each of some
-// calls.
-type callGraph struct {
-	digraph.Graph
-	component []int32 // by function; callees have the lower numbers
-	recursive []bool  // by component
-}
-
-// newCallGraph returns the graph of the calls that can run and that keep accepts.
-func (p *Program) newCallGraph(keep func(cfg.EdgeRef) bool) *callGraph {
+// callGraph has the functions as its vertices, and an arc for each call that can run and that keep accepts.
+func (p *Program) callGraph(keep func(cfg.EdgeRef) bool) digraph.Graph {
 	var arcs []digraph.Arc
 	for id, f := range p.CFG.Funcs {
 		for i := range f.Edges {
@@ -24,28 +16,13 @@ func (p *Program) newCallGraph(keep func(cfg.EdgeRef) bool) *callGraph {
 			}
 		}
 	}
-	g := digraph.New(len(p.funcs), arcs)
-	component, count := g.Components()
-	recursive := make([]bool, count)
-	for _, a := range arcs {
-		if component[a.From] == component[a.To] {
-			recursive[component[a.From]] = true
-		}
-	}
-	return &callGraph{g, component, recursive}
-}
-
-func (p *Program) findCalls() *callGraph {
-	return p.newCallGraph(func(cfg.EdgeRef) bool { return true })
+	return digraph.New(len(p.funcs), arcs)
 }
 
 // Calls returns the call graph. Its vertices are the functions, and it has an
 // arc for each call that can run, in the order of the caller's edges.
-func (p *Program) Calls() digraph.Graph { return p.calls().Graph }
+func (p *Program) Calls() digraph.Graph { return p.calls() }
 
 // Recursive reports whether a chain of calls that can run leads from a function
 // back to itself.
-func (p *Program) Recursive(id cfg.FuncID) bool {
-	g := p.calls()
-	return g.recursive[g.component[id]]
-}
+func (p *Program) Recursive(id cfg.FuncID) bool { return p.recursions().Cyclic[p.recursions().Of[id]] }

@@ -1,9 +1,6 @@
 package program
 
 import (
-	"slices"
-	"sync"
-
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 )
@@ -49,26 +46,4 @@ func (l *Layout) OfEdge(ref cfg.EdgeRef) (first, end int32) {
 // OfFunc is like [Layout.OfEdge], for a whole function.
 func (l *Layout) OfFunc(id cfg.FuncID) (first, end int32) {
 	return l.first[id][0], l.first[id][len(l.first[id])-1]
-}
-
-// Moved returns p with the code of each function moved by a number of bytes.
-// The result shares all facts with p, and the graphs of the functions that stay.
-func (p *Program) Moved(by func(cfg.FuncID) int64) *Program {
-	g := *p.CFG
-	g.Funcs = slices.Clone(g.Funcs)
-	for id, f := range g.Funcs {
-		shift := by(cfg.FuncID(id))
-		if shift == 0 {
-			continue
-		}
-		moved := *f
-		moved.Edges, moved.Listing = slices.Clone(f.Edges), nil // a listing has the old addresses
-		for i := range moved.Edges {
-			if e := &moved.Edges[i]; e.Kind == cfg.Fetch && e.Name == "" {
-				e.Addr += uint64(shift)
-			}
-		}
-		g.Funcs[id] = &moved
-	}
-	return &Program{&g, p.facts, sync.OnceValue(func() *Program { return p.WithoutUnknown().Moved(by) })}
 }

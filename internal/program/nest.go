@@ -61,15 +61,14 @@ func (p *Program) Nest() *Nest { return p.nest() }
 
 func (p *Program) findNest() *Nest {
 	n := &Nest{prog: p, Main: p.mainEdges(), GroupOf: make([]*Group, len(p.funcs))}
-	calls := p.newCallGraph(n.IsMain)
-	for i := range calls.recursive {
-		n.Groups = append(n.Groups, &Group{Index: i})
-	}
-	for id := range cfg.FuncID(len(p.funcs)) {
-		if p.Reached(id) {
-			g := n.Groups[calls.component[id]]
-			g.Funcs = append(g.Funcs, id)
-			n.GroupOf[id] = g
+	calls := p.callGraph(n.IsMain).Condense()
+	for i := range calls.Cyclic {
+		g := &Group{Index: i}
+		n.Groups = append(n.Groups, g)
+		for _, id := range calls.Members.Out(int32(i)) {
+			if p.Reached(cfg.FuncID(id)) {
+				g.Funcs, n.GroupOf[id] = append(g.Funcs, cfg.FuncID(id)), g
+			}
 		}
 	}
 	for _, g := range n.Groups {
@@ -77,7 +76,7 @@ func (p *Program) findNest() *Nest {
 			g.Callees = append(g.Callees, n.Callees(id, n.Main[id])...)
 		}
 		g.Callees = slices.DeleteFunc(SortGroups(g.Callees), func(callee *Group) bool { return callee == g })
-		n.addCycles(g, calls.recursive[g.Index])
+		n.addCycles(g, calls.Cyclic[g.Index])
 	}
 	return n
 }
@@ -85,7 +84,7 @@ func (p *Program) findNest() *Nest {
 // mainEdges computes [Nest.Main].
 func (p *Program) mainEdges() [][]int32 {
 	isEndless := func(ref cfg.EdgeRef) bool { return !p.Returns(ref.Func) && !p.Passes(p.CFG.Edge(ref)) }
-	component := p.newCallGraph(isEndless).component
+	component, _ := p.callGraph(isEndless).Components()
 	main := make([][]int32, len(p.funcs))
 	for id := range cfg.FuncID(len(p.funcs)) {
 		if !p.Reached(id) {

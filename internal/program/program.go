@@ -14,8 +14,8 @@
 // build on this walk, and are computed when they are first asked for.
 //
 // No fact depends on an address. A [Layout] adds the addresses by cutting the
-// fetches into cache lines, and [Program.Moved] gives the same program at other
-// addresses without computing any fact again.
+// fetches into cache lines. So the same code at other addresses needs only
+// another Layout, and no fact is computed again.
 package program
 
 import (
@@ -30,19 +30,16 @@ import (
 // be changed.
 type Program struct {
 	CFG *cfg.Program
-	*facts
-	withoutUnknown func() *Program
-}
 
-// facts is the part of a Program that all its layouts share.
-type facts struct {
 	funcs   []function
 	entries []cfg.FuncID
 	unknown []cfg.EdgeRef
 
-	calls      func() *callGraph
-	nest       func() *Nest
-	calledBack func() []bool
+	calls          func() digraph.Graph
+	recursions     func() digraph.Condensation // of calls
+	nest           func() *Nest
+	calledBack     func() []bool
+	withoutUnknown func() *Program
 }
 
 // A function holds the facts about one function.
@@ -58,8 +55,10 @@ type function struct {
 
 // New walks the graph g, which must pass [cfg.Program.Validate].
 func New(g *cfg.Program) *Program {
-	p := &Program{CFG: g, facts: &facts{funcs: make([]function, len(g.Funcs))}}
-	p.calls, p.nest = sync.OnceValue(p.findCalls), sync.OnceValue(p.findNest)
+	p := &Program{CFG: g, funcs: make([]function, len(g.Funcs))}
+	p.calls = sync.OnceValue(func() digraph.Graph { return p.callGraph(func(cfg.EdgeRef) bool { return true }) })
+	p.recursions = sync.OnceValue(func() digraph.Condensation { return p.calls().Condense() })
+	p.nest = sync.OnceValue(p.findNest)
 	p.calledBack, p.withoutUnknown = sync.OnceValue(p.findCalledBack), sync.OnceValue(p.dropUnknown)
 
 	w := walk{Program: p, fromEntry: true, waiting: make([][]point, len(g.Funcs))}

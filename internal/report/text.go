@@ -75,11 +75,11 @@ func (r *Report) writeHead(w io.Writer) {
 	}
 	fmt.Fprintf(w, "addresses:  %s\n", layoutText(r.header.Layout))
 	var entries []string
-	room := 56
+	columns := 56
 	for _, id := range r.program.Entries {
 		name := display.Short(display.Name(r.program.Funcs[id].Name), 160)
-		room -= len(name + ", ")
-		if room < 0 && entries != nil {
+		columns -= len(name + ", ")
+		if columns < 0 && entries != nil {
 			break
 		}
 		entries = append(entries, name)

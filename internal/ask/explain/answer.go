@@ -135,7 +135,7 @@ func Explain(ctx context.Context, r *exact.Result, p Place, hotspots []finding.F
 // excuse puts in lack why one path could not be had, as when it is too long, and
 // returns only an error that must end the whole answer.
 func excuse(ctx context.Context, err error, lack *string) error {
-	if err == nil || ctx.Err() != nil || errors.Is(err, ErrReplay) {
+	if err == nil || ctx.Err() != nil || errors.Is(err, exact.ErrInternal) {
 		return cmp.Or(ctx.Err(), err)
 	}
 	*lack = err.Error()
@@ -261,7 +261,7 @@ type explainedHotspot struct {
 // WriteJSON prints the answer as a JSON document, with miss counts if the
 // result has them.
 func (a *Answer) WriteJSON(w io.Writer, misses bool) error {
-	r, m := a.result, modelOf(a.result)
+	r, m := a.result, model{a.result}
 	doc := document{
 		Header: schema.NewHeader(r.Program, r.Cache), Accesses: []explainedAccess{}, Hotspots: []explainedHotspot{},
 	}
@@ -282,7 +282,7 @@ func (a *Answer) WriteJSON(w io.Writer, misses bool) error {
 	for _, h := range a.rounds {
 		out := explainedHotspot{Finding: h.Finding}
 		if h.story != nil {
-			out.Witness = modelOf(h.Evidence.Result).path(h.story.Witness)
+			out.Witness = model{h.Evidence.Result}.path(h.story.Witness)
 		}
 		doc.Hotspots = append(doc.Hotspots, out)
 	}

@@ -152,7 +152,7 @@ func checkStory(t *testing.T, r *exact.Result, s *Story) {
 			ok = ok && hit == e.Hit && sameState(e, Event{Set: *state.Sets[block.Set], Counter: state.Counter})
 		}
 		if !ok {
-			t.Fatalf("event %d is wrong:%s", i+1, textOf(modelOf(r), s))
+			t.Fatalf("event %d is wrong:%s", i+1, textOf(model{r}, s))
 		}
 	}
 }

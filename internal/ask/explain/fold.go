@@ -39,7 +39,7 @@ const (
 )
 
 func (f *fold) add(s exact.Step, inSet bool) {
-	switch e := f.prog.Edge(s.EdgeRef); {
+	switch e := f.Program.Edge(s.EdgeRef); {
 	case e.Kind == cfg.Fetch:
 		f.fetches++
 		if inSet {
@@ -47,7 +47,7 @@ func (f *fold) add(s exact.Step, inSet bool) {
 		}
 	case e.Kind == cfg.Unknown:
 		f.unknown++
-	case e.Kind == cfg.Skip || f.prog.Funcs[e.Callee].Synthetic:
+	case e.Kind == cfg.Skip || f.Program.Funcs[e.Callee].Synthetic:
 	case !s.Return:
 		f.open = append(f.open, len(f.turns))
 		f.turns = append(f.turns, turn{enters, display.Short(f.funcName(e.Callee), maxName)})
@@ -63,12 +63,12 @@ func (f *fold) add(s exact.Step, inSet bool) {
 // branch notes the choice that step i makes, if it shows in the source.
 func (f *fold) branch(steps []exact.Step, i int) {
 	s := steps[i]
-	fn, e := f.prog.Funcs[s.Func], f.prog.Edge(s.EdgeRef)
+	fn, e := f.Program.Funcs[s.Func], f.Program.Edge(s.EdgeRef)
 	if fn.Synthetic {
 		return
 	}
 	var text string
-	if f.prog.Layout == cfg.Given {
+	if f.Program.Layout == cfg.Given {
 		text = fn.NodeName(e.From) + "→" + fn.NodeName(e.To)
 	} else {
 		from, to := f.placeBefore(steps, i), f.placeAfter(steps, i)
@@ -89,11 +89,11 @@ func (m model) placeBefore(steps []exact.Step, i int) *cfg.Pos {
 	for _, s := range slices.Backward(steps[:i]) {
 		switch {
 		case s.Access >= 0:
-			if all := m.prog.Positions(m.accesses[s.Access].Access); all != nil {
+			if all := m.Program.Positions(m.Accesses[s.Access].Access); all != nil {
 				return all[len(all)-1]
 			}
 			return nil
-		case m.prog.Edge(s.EdgeRef).Kind != cfg.Skip:
+		case m.Program.Edge(s.EdgeRef).Kind != cfg.Skip:
 			return m.pos(s)
 		}
 	}
@@ -103,7 +103,7 @@ func (m model) placeBefore(steps []exact.Step, i int) *cfg.Pos {
 // placeAfter returns the position of the first code to run from step i on.
 func (m model) placeAfter(steps []exact.Step, i int) *cfg.Pos {
 	for _, s := range steps[i:] {
-		if m.prog.Edge(s.EdgeRef).Kind != cfg.Skip {
+		if m.Program.Edge(s.EdgeRef).Kind != cfg.Skip {
 			return m.pos(s)
 		}
 	}

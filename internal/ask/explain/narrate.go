@@ -21,12 +21,12 @@ type plot struct {
 }
 
 func (m model) plot(w *exact.Witness, c claim) plot {
-	block, state := m.accesses[c.access].Block, w.Start.Clone()
+	block, state := m.Accesses[c.access].Block, w.Start.Clone()
 	p := plot{enter: -1, first: -1, came: -1, used: -1, went: -1, held: state.Holds(block)}
 	if c.stay != nil {
-		p.enter, p.first = w.LastStay(m.prog, *c.stay)
+		p.enter, p.first = w.LastStay(m.Program, *c.stay)
 	}
-	hitsMatter := m.cache.Traits().HitsUpdate
+	hitsMatter := m.Cache.Traits().HitsUpdate
 	in := p.held
 	for i, s := range w.Steps[:len(w.Steps)-1] {
 		m.apply(state, s)
@@ -37,7 +37,7 @@ func (m model) plot(w *exact.Witness, c claim) plot {
 			p.came, p.used, p.went = i, -1, -1
 		case was && !in:
 			p.went = i
-		case hitsMatter && s.Access >= 0 && m.accesses[s.Access].Block == block:
+		case hitsMatter && s.Access >= 0 && m.Accesses[s.Access].Block == block:
 			p.used = i
 		}
 	}
@@ -68,9 +68,9 @@ type narrator struct {
 
 func (m model) narrate(w *exact.Witness, c claim) *Story {
 	n := &narrator{model: m, claim: c, plot: m.plot(w, c), steps: w.Steps,
-		block: m.accesses[c.access].Block, state: w.Start.Clone(), folded: fold{model: m},
+		block: m.Accesses[c.access].Block, state: w.Start.Clone(), folded: fold{model: m},
 		fanOut: map[cfg.FuncID][]int32{}}
-	start := n.event(Start, w.Entry, m.prog.Funcs[w.Entry].Pos)
+	start := n.event(Start, w.Entry, m.Program.Funcs[w.Entry].Pos)
 	start.Text = m.funcName(w.Entry) + " starts with " + n.contents(start.Set)
 	n.events = append(n.events, start)
 	for i := range w.Steps {
@@ -85,7 +85,7 @@ func (n *narrator) event(kind Kind, fn cfg.FuncID, pos *cfg.Pos) Event {
 	if set := n.state.Sets[n.block.Set]; set != nil {
 		e.Set = cachemodel.Set{Lines: slices.Clone(set.Lines), Bits: set.Bits}
 	} else {
-		e.Set.Lines = make([]cachemodel.Line, n.cache.Ways)
+		e.Set.Lines = make([]cachemodel.Line, n.Cache.Ways)
 	}
 	return e
 }
@@ -100,8 +100,8 @@ func (n *narrator) step(i int) {
 		e.Text = n.funcName(s.Func) + " enters the loop"
 		n.add(e, e)
 	}
-	inSet := s.Access >= 0 && n.accesses[s.Access].Block.Set == n.block.Set
-	if !inSet && n.prog.Edge(s.EdgeRef).Kind != cfg.Unknown {
+	inSet := s.Access >= 0 && n.Accesses[s.Access].Block.Set == n.block.Set
+	if !inSet && n.Program.Edge(s.EdgeRef).Kind != cfg.Unknown {
 		n.apply(n.state, s)
 		n.folded.add(s, false)
 		if s.Return {
@@ -130,8 +130,8 @@ func (n *narrator) step(i int) {
 		if contested && inSet {
 			n.rivals++
 		}
-		// The limit has room for two misses a way, each after a fold.
-		if !contested || sameState(before, e) || len(n.events) > 4*n.cache.Ways+24 {
+		// The limit allows two misses a way, each after a fold.
+		if !contested || sameState(before, e) || len(n.events) > 4*n.Cache.Ways+24 {
 			n.folded.add(s, inSet)
 			return
 		}
@@ -156,7 +156,7 @@ func (n *narrator) site(s exact.Step) exact.Step {
 
 // forks reports whether another edge leaves the node that s leaves.
 func (n *narrator) forks(s exact.Step) bool {
-	f := n.prog.Funcs[s.Func]
+	f := n.Program.Funcs[s.Func]
 	if n.fanOut[s.Func] == nil {
 		out := make([]int32, f.Nodes)
 		for i := range f.Edges {
@@ -170,7 +170,7 @@ func (n *narrator) forks(s exact.Step) bool {
 // add appends what was folded, which ends in the state of before, and then e.
 func (n *narrator) add(before, e Event) {
 	if text := n.folded.String(); text != "" {
-		if n.cache.Traits().CoupledSets && before.Counter != n.events[len(n.events)-1].Counter {
+		if n.Cache.Traits().CoupledSets && before.Counter != n.events[len(n.events)-1].Counter {
 			text += fmt.Sprintf("; the counter moves to way %d", before.Counter)
 		}
 		before.Kind, before.Pos, before.Text = Fold, nil, text
@@ -188,7 +188,7 @@ func (n *narrator) describe(e Event, s exact.Step, before cachemodel.Set) string
 	who := n.actor(e)
 	if s.Access < 0 {
 		call := who + " calls unknown code"
-		if name := n.prog.Edge(s.EdgeRef).Name; name != "" {
+		if name := n.Program.Edge(s.EdgeRef).Name; name != "" {
 			call += " (" + display.Demangle(name) + ")"
 		}
 		if e.Kind == Evict {
@@ -196,7 +196,7 @@ func (n *narrator) describe(e Event, s exact.Step, before cachemodel.Set) string
 		}
 		return call + ", which may leave " + n.contents(e.Set)
 	}
-	block := n.accesses[s.Access].Block
+	block := n.Accesses[s.Access].Block
 	switch {
 	case e.Kind == Finish && e.Hit:
 		return fmt.Sprintf("%s hits %v", who, block)
@@ -226,7 +226,7 @@ func (n *narrator) contents(set cachemodel.Set) string {
 	switch {
 	case slices.Contains(set.Lines, cachemodel.Line{Block: n.block, Valid: true}):
 		return fmt.Sprintf("%v in set %d", n.block, n.block.Set)
-	case holdsAny(&set):
+	case slices.ContainsFunc(set.Lines, func(l cachemodel.Line) bool { return l.Valid }):
 		return fmt.Sprintf("other blocks in set %d", n.block.Set)
 	}
 	return fmt.Sprintf("set %d empty", n.block.Set)
@@ -269,4 +269,4 @@ func (n *narrator) summary() string {
 	return fmt.Sprintf("%v %s, and is pushed out by %s.", n.block, origin, fate)
 }
 
-func (m model) funcName(id cfg.FuncID) string { return display.Demangle(m.prog.Funcs[id].Name) }
+func (m model) funcName(id cfg.FuncID) string { return display.Demangle(m.Program.Funcs[id].Name) }

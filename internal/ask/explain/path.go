@@ -57,29 +57,30 @@ type PathSet struct {
 
 // QueryPath replays the witness of a query, and returns it as JSON.
 func QueryPath(p *cfg.Program, c cachemodel.Config, w *exact.Witness) (*Path, error) {
-	m, err := newModel(p, c)
+	a, err := exact.Prepare(p, c)
 	if err != nil {
 		return nil, err
 	}
-	if err := m.verify(w); err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrReplay, err)
+	m := model{&exact.Result{Program: p, Cache: c, Accesses: a.Accesses()}}
+	if err := m.Check(w); err != nil {
+		return nil, fmt.Errorf("%w: %w", exact.ErrInternal, err)
 	}
 	return m.path(w), nil
 }
 
 func (m model) path(w *exact.Witness) *Path {
-	p := &Path{Entry: m.prog.Funcs[w.Entry].Name, Steps: []PathStep{}}
-	if start := w.Start.Clone(); !isEmpty(start) {
+	p := &Path{Entry: m.Program.Funcs[w.Entry].Name, Steps: []PathStep{}}
+	if start := w.Start.Clone(); !start.IsEmpty() {
 		p.Start = m.pathState(start)
 	}
 	for _, s := range w.Steps {
-		if m.prog.Edge(s.EdgeRef).Kind == cfg.Unknown {
+		if m.Program.Edge(s.EdgeRef).Kind == cfg.Unknown {
 			p.End = m.pathState(s.State.Clone())
 		}
 		if s.Access < 0 {
 			continue
 		}
-		a := schema.NewAccess(m.prog, m.accesses[s.Access], false)
+		a := schema.NewAccess(m.Program, m.Accesses[s.Access], false)
 		p.Steps = append(p.Steps, PathStep{p.End, a.Function, a.File, a.Line, a.Addr, a.Block, a.Set, s.Hit})
 		p.End = nil
 	}
@@ -88,12 +89,12 @@ func (m model) path(w *exact.Witness) *Path {
 
 func (m model) pathState(s *cachemodel.State) *PathState {
 	state := &PathState{Sets: []PathSet{}}
-	if m.cache.Traits().CoupledSets {
+	if m.Cache.Traits().CoupledSets {
 		state.Counter = &s.Counter
 	}
 	for _, n := range slices.Sorted(maps.Keys(s.Sets)) {
 		set := s.Sets[n]
-		if isEmptySet(set) {
+		if set.IsEmpty() {
 			continue
 		}
 		out := PathSet{Set: n, Lines: make([]*string, len(set.Lines))}
@@ -102,7 +103,7 @@ func (m model) pathState(s *cachemodel.State) *PathState {
 				out.Lines[i] = new(l.Block.String())
 			}
 		}
-		if bits := Bits(m.cache, *set); m.cache.Traits().Bits == cachemodel.TreeBits {
+		if bits := Bits(m.Cache, *set); m.Cache.Traits().Bits == cachemodel.TreeBits {
 			out.Tags = bits
 		} else {
 			out.Bits = bits

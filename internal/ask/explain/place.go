@@ -10,7 +10,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/internal/base/display"
 	"github.com/cachevet/cachevet/internal/base/suggest"
@@ -32,12 +31,8 @@ type Place struct {
 // 0x, a function, or a named block. FILE may leave out leading directories. A
 // line that has no code of its own stands for the code that was inlined there.
 // If there is none either, the error comes with a place that has only the line.
-func Locate(p *cfg.Program, c cachemodel.Config, at string) (Place, error) {
-	all, err := p.Accesses(c)
-	if err != nil {
-		return Place{}, err
-	}
-	l := locator{p, all}
+func Locate(p *cfg.Program, accesses []cfg.Access, at string) (Place, error) {
+	l := locator{p, accesses}
 	at = strings.TrimSpace(at)
 	if file, line, ok := splitLine(at); ok {
 		return l.line(file, line)

@@ -41,7 +41,11 @@ func TestLocate(t *testing.T) {
 		"mian":      `did you mean "main"`,
 		"main.c":    "a place is FILE:LINE",
 	} {
-		found, err := Locate(p, cachemodel.Config{Ways: 2, Sets: 2, Line: 16}, place)
+		accesses, err := p.Accesses(cachemodel.Config{Ways: 2, Sets: 2, Line: 16})
+		if err != nil {
+			t.Fatal(err)
+		}
+		found, err := Locate(p, accesses, place)
 		got := fmt.Sprint(found.Accesses)
 		if err != nil {
 			got = err.Error()

@@ -2,24 +2,18 @@
 // witnesses into short stories in source terms, and into JSON that anyone can
 // replay.
 //
-// Nothing is taken on trust. A witness is walked along the graph and replayed
-// through [cachemodel.State] before anything is said of it, and every state
-// that a story shows comes from that replay.
+// The engine returns no witness that [exact.Result.Check] has not passed. The
+// states that a story shows come from replaying it through [cachemodel.State].
 package explain
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
 )
-
-// ErrReplay marks a witness that is no run of the program, which is a bug.
-var ErrReplay = exact.ErrInternal
 
 // A Story is one path to an access, cut down to what matters to its block.
 type Story struct {
@@ -74,7 +68,7 @@ func Outcome(ctx context.Context, r *exact.Result, i int, hit bool) (*Story, err
 	if err != nil {
 		return nil, err
 	}
-	return modelOf(r).story(w, claim{access: i, hit: hit})
+	return model{r}.narrate(w, claim{access: i, hit: hit}), nil
 }
 
 // Round tells how access i misses, and misses again in the same stay in s.
@@ -84,7 +78,7 @@ func Round(ctx context.Context, r *exact.Result, s exact.Scope, i int) (*Story, 
 	if err != nil {
 		return nil, err
 	}
-	return modelOf(r).story(w, claim{access: i, stay: &s})
+	return model{r}.narrate(w, claim{access: i, stay: &s}), nil
 }
 
 // Flow returns the story as the steps of a code flow: its events that have a
@@ -107,30 +101,4 @@ type claim struct {
 	access int
 	hit    bool
 	stay   *exact.Scope // if not nil, the access misses twice in one stay here
-}
-
-// shows reports whether a replayed path bears c out.
-func (m model) shows(w *exact.Witness, c claim) bool {
-	if len(w.Steps) == 0 {
-		return false
-	}
-	if c.stay != nil {
-		if _, earlierMiss := w.LastStay(m.prog, *c.stay); earlierMiss < 0 {
-			return false
-		}
-	}
-	last := w.Steps[len(w.Steps)-1]
-	return last.Access == c.access && last.Hit == c.hit
-}
-
-func (m model) story(w *exact.Witness, c claim) (*Story, error) {
-	err := m.verify(w)
-	if err == nil && !m.shows(w, c) {
-		err = errors.New("it does not end as claimed")
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%w: the witness for a %s at %v does not replay: %w",
-			ErrReplay, outcome(c.hit), m.prog.Pos(m.accesses[c.access].Access), err)
-	}
-	return m.narrate(w, c), nil
 }

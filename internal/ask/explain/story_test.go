@@ -44,18 +44,27 @@ func load(t *testing.T, graph string) *cfg.Program {
 }
 
 func loopModel(t *testing.T, policy cachemodel.Policy) model {
-	m, err := newModel(load(t, loopGraph), cachemodel.Config{Policy: policy, Ways: 2, Sets: 2, Line: 16, Initial: cachemodel.Empty})
+	cache := cachemodel.Config{Policy: policy, Ways: 2, Sets: 2, Line: 16, Initial: cachemodel.Empty}
+	r, err := exact.Classify(t.Context(), load(t, loopGraph), cache, exact.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return m
+	return model{r}
+}
+
+// story tells the story of a witness that a test has made, if it is a run.
+func (m model) story(w *exact.Witness, c claim) (*Story, error) {
+	if err := m.Check(w); err != nil {
+		return nil, err
+	}
+	return m.narrate(w, c), nil
 }
 
 // walk makes a witness of the edges on some lines. A negative line is a return.
 func walk(m model, lines ...int) *exact.Witness {
 	w, state := &exact.Witness{}, &cachemodel.State{}
 	for _, line := range lines {
-		for id, f := range m.prog.Funcs {
+		for id, f := range m.Program.Funcs {
 			for i, e := range f.Edges {
 				step := exact.Step{EdgeRef: cfg.EdgeRef{Func: cfg.FuncID(id), Edge: int32(i)}, Return: line < 0, Access: -1}
 				if e.Pos.Line != max(line, -line) {
@@ -65,9 +74,9 @@ func walk(m model, lines ...int) *exact.Witness {
 					m.apply(state, step)
 					w.Steps = append(w.Steps, step)
 				}
-				for n, a := range m.accesses {
+				for n, a := range m.Accesses {
 					if a.EdgeRef == step.EdgeRef {
-						step.Access, step.Hit = n, state.Access(m.cache, a.Block)
+						step.Access, step.Hit = n, state.Access(m.Cache, a.Block)
 						w.Steps = append(w.Steps, step)
 					}
 				}
@@ -84,13 +93,13 @@ func ending(w *exact.Witness, stay *exact.Scope) claim {
 
 func textOf(m model, s *Story) string {
 	var out strings.Builder
-	s.writeText(&out, &exact.Result{Program: m.prog, Cache: m.cache, Accesses: m.accesses}, "Why")
+	s.writeText(&out, m.Result, "Why")
 	return out.String()
 }
 
 func TestRound(t *testing.T) {
 	m := loopModel(t, cachemodel.LRU)
-	scope := &exact.Scope{Edges: m.prog.Funcs[0].Loops()[0].Edges}
+	scope := &exact.Scope{Edges: m.Program.Funcs[0].Loops()[0].Edges}
 	w := walk(m, 2, 3, 4, 5, 3, 4, 6, 11, 12, -6, 7, 3)
 	s, err := m.story(w, ending(w, scope))
 	if err != nil {
@@ -181,21 +190,20 @@ func TestFalseWitnessesAreRefused(t *testing.T) {
 		{full, func(w *exact.Witness) { w.Entry = 1 }, "no entry"},
 		{full, func(w *exact.Witness) { w.Start = holding(a, cachemodel.Line{}) }, "not empty"},
 		{full, func(w *exact.Witness) { w.Steps[9].State = holding(a, a) }, "in two lines"},
-		{full, func(w *exact.Witness) { w.Steps = w.Steps[:2] }, "does not end as claimed"},
 	} {
 		w := walk(m, test.lines...)
-		c := ending(w, nil)
 		if test.tamper != nil {
 			test.tamper(w)
 		}
-		if _, err := m.story(w, c); !errors.Is(err, ErrReplay) || !strings.Contains(fmt.Sprint(err), test.want) {
+		if _, err := QueryPath(m.Program, m.Cache, w); !errors.Is(err, exact.ErrInternal) ||
+			!strings.Contains(fmt.Sprint(err), test.want) {
 			t.Errorf("got %v, want %q", err, test.want)
 		}
 	}
 	// Both misses of b are in calls of leaf, but not in one call.
 	w := walk(m, 2, 3, 4, 6, 11, 12, -6, 7, 3, 4, 6, 11)
-	if _, err := m.story(w, ending(w, &exact.Scope{Func: 1})); !errors.Is(err, ErrReplay) {
-		t.Errorf("two stays passed for one: %v", err)
+	if _, earlierMiss := w.LastStay(m.Program, exact.Scope{Func: 1}); earlierMiss >= 0 {
+		t.Errorf("two stays passed for one, with a first miss at step %d", earlierMiss)
 	}
 }
 

@@ -100,9 +100,9 @@ func (s *Story) writeText(w io.Writer, r *exact.Result, heading string) {
 
 // writeHanging prints text after lead, and what does not fit below it.
 func writeHanging(w io.Writer, lead, text string) {
-	room, line := max(lineWidth-width(lead), minTextWidth), ""
+	columns, line := max(lineWidth-width(lead), minTextWidth), ""
 	for word := range strings.SplitSeq(text, " ") {
-		if line != "" && width(line)+width(word) >= room {
+		if line != "" && width(line)+width(word) >= columns {
 			fmt.Fprintln(w, lead+line[1:])
 			lead, line = pad("", width(lead)), "     "
 		} else {

@@ -94,11 +94,11 @@ func (f *biasFinder) bySymbol(e event) (bias uint64, ok bool) {
 			bias := e.addr - start
 			switch {
 			case bias%page != 0:
-				if fn.entry && f.misplaced == nil {
+				if f.graph.prog.IsEntry(fn.id) && f.misplaced == nil {
 					f.misplaced = fmt.Errorf("the run has %s at %#x, and the program has it at %#x: "+
 						"is it a run of this very build? If so, %w", display.Name(fn.Name), e.addr, start, errBiasHint)
 				}
-			case fn.entry:
+			case f.graph.prog.IsEntry(fn.id):
 				return bias, true
 			case !f.seen[fn]:
 				f.seen[fn] = true

@@ -6,6 +6,7 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 	"github.com/cachevet/cachevet/internal/program"
 )
 
@@ -32,7 +33,6 @@ type function struct {
 	id      cfg.FuncID
 	blocks  []*block // by edge
 	fans    []*fan   // by node, made on demand
-	entry   bool
 	listing []cfg.Instr
 }
 
@@ -103,8 +103,7 @@ func newGraph(res *exact.Result) *graph {
 	for _, fn := range g.funcs {
 		g.indexLandings(fn)
 	}
-	for _, id := range res.Program.Entries {
-		g.funcs[id].entry = true
+	for _, id := range g.prog.Entries() {
 		g.indexEntry(id)
 	}
 	g.indexResumes()
@@ -116,26 +115,23 @@ func (fn *function) start() point { return point{fn, fn.Start} }
 // indexEntry records the addresses with which a run of an entry can start.
 // It may record too many.
 func (g *graph) indexEntry(id cfg.FuncID) {
-	seen := map[point]bool{}
-	for work := []point{g.funcs[id].start()}; len(work) > 0; work = work[1:] {
-		if seen[work[0]] {
-			continue
-		}
-		seen[work[0]] = true
-		f := g.fan(work[0])
+	digraph.Search([]point{g.funcs[id].start()}, func(p point, add func(point)) {
+		f := g.fan(p)
 		for addr := range f.fetches {
 			if !slices.Contains(g.entries[addr], id) {
 				g.entries[addr] = append(g.entries[addr], id)
 			}
 		}
-		work = append(work, f.unknowns...)
+		for _, after := range f.unknowns {
+			add(after)
+		}
 		for _, c := range f.calls {
-			work = append(work, c.start)
-			if first := g.fan(c.start); !first.plain() {
-				work = append(work, c.back)
+			add(c.start)
+			if !g.fan(c.start).plain() {
+				add(c.back)
 			}
 		}
-	}
+	})
 }
 
 // after returns the point at which an edge ends.
@@ -152,30 +148,23 @@ func (g *graph) indexResumes() {
 		point
 		called bool
 	}
-	var work []item
-	seen := map[item]bool{}
-	visit := func(p point, called bool) {
-		if it := (item{p, called}); !seen[it] {
-			seen[it] = true
-			work = append(work, it)
-		}
-	}
+	var roots []item
 	for _, ref := range g.prog.Unknown() {
-		visit(g.after(ref), false)
+		roots = append(roots, item{g.after(ref), false})
 	}
 	listed, returned := map[*block]bool{}, map[*function]bool{}
-	for ; len(work) > 0; work = work[1:] {
-		it, next := work[0], g.fan(work[0].point)
+	digraph.Search(roots, func(it item, add func(item)) {
+		next := g.fan(it.point)
 		if next.exit && !it.called && !returned[it.fn] {
 			returned[it.fn] = true
 			for _, ref := range g.prog.Callers(it.fn.id) {
-				visit(g.after(ref), false)
+				add(item{g.after(ref), false})
 			}
 		}
 		for _, c := range next.calls {
-			visit(c.start, true)
+			add(item{c.start, true})
 			if g.fan(c.start).exit {
-				visit(c.back, it.called)
+				add(item{c.back, it.called})
 			}
 		}
 		for addr, blocks := range next.fetches {
@@ -186,7 +175,7 @@ func (g *graph) indexResumes() {
 				}
 			}
 		}
-	}
+	})
 }
 
 // fan returns what can follow p.
@@ -197,16 +186,12 @@ func (g *graph) fan(p point) *fan {
 	}
 	f := &fan{fetches: map[uint64][]*block{}}
 	fn.fans[p.node] = f
-	seen := map[cfg.Node]bool{p.node: true}
-	for work := []cfg.Node{p.node}; len(work) > 0; work = work[1:] {
-		f.exit = f.exit || g.prog.IsExit(fn.id, work[0])
-		for _, i := range g.prog.Out(fn.id, work[0]) {
+	digraph.Search([]cfg.Node{p.node}, func(n cfg.Node, add func(cfg.Node)) {
+		f.exit = f.exit || g.prog.IsExit(fn.id, n)
+		for _, i := range g.prog.Out(fn.id, n) {
 			switch e := &fn.Edges[i]; e.Kind {
 			case cfg.Skip:
-				if !seen[e.To] {
-					seen[e.To] = true
-					work = append(work, e.To)
-				}
+				add(e.To)
 			case cfg.Fetch:
 				f.fetches[e.Addr] = append(f.fetches[e.Addr], fn.blocks[i])
 			case cfg.Call:
@@ -215,7 +200,7 @@ func (g *graph) fan(p point) *fan {
 				f.unknowns = append(f.unknowns, point{fn, e.To})
 			}
 		}
-	}
+	})
 	return f
 }
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
-	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 )
 
 // A report lists at most this many contradictions, and this many functions in
@@ -178,10 +178,6 @@ func (l *nameList) add(fn *function) {
 	l.names = append(l.names, fn.Name)
 }
 
-var classes = []exact.Class{
-	exact.AlwaysHit, exact.AlwaysMiss, exact.DefinitelyUnknown, exact.Unreachable, exact.Undecided,
-}
-
 // summarize completes the report once the trace has ended.
 func (p *replay) summarize() *Report {
 	r := p.report
@@ -193,7 +189,7 @@ func (p *replay) summarize() *Report {
 			r.OnOtherThreads += t.outside
 		}
 	}
-	for _, class := range classes {
+	for _, class := range schema.Classes {
 		var total Total
 		for i, c := range r.Counts {
 			if p.res.Accesses[i].Class == class && c != (Count{}) {

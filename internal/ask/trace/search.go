@@ -167,7 +167,7 @@ func (s *search) leave(w wait) {
 	top := w.stack
 	switch {
 	case top == nil && s.anyCaller:
-		s.ended = s.ended || w.fn.entry
+		s.ended = s.ended || s.graph.prog.IsEntry(w.fn.id)
 		for _, call := range s.graph.prog.Callers(w.fn.id) {
 			s.walk(wait{s.graph.after(call), nil})
 		}

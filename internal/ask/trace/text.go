@@ -7,6 +7,7 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
+	"github.com/cachevet/cachevet/internal/ask/schema"
 	"github.com/cachevet/cachevet/internal/base/display"
 )
 
@@ -29,7 +30,7 @@ func (r *Report) WriteText(w io.Writer) error {
 	}
 	const row = "  %-18s %12v %12v %12v\n"
 	fmt.Fprintf(out, row, "class", "accesses run", "hits", "misses")
-	for _, class := range classes {
+	for _, class := range schema.Classes {
 		if t := r.Classes[class.String()]; t.Ran > 0 {
 			fmt.Fprintf(out, row, class, t.Ran, t.Hits, t.Misses)
 		}

@@ -62,6 +62,24 @@ func (g Graph) Reach(roots ...int32) []bool {
 	return seen
 }
 
+// Search is the breadth-first walk of a graph that has no [Graph], because its vertices are no small numbers or
+// few of them will be met. It calls visit once for each root, and once for each vertex that a visit adds.
+func Search[V comparable](roots []V, visit func(v V, add func(V))) {
+	var queue []V
+	seen := map[V]bool{}
+	add := func(v V) {
+		if !seen[v] {
+			queue, seen[v] = append(queue, v), true
+		}
+	}
+	for _, v := range roots {
+		add(v)
+	}
+	for i := 0; i < len(queue); i++ {
+		visit(queue[i], add)
+	}
+}
+
 // ReversePostorder lists the vertices that the roots lead to, so that only
 // arcs that close a cycle lead to an earlier one.
 func (g Graph) ReversePostorder(roots []int32) []int32 {
@@ -127,4 +145,22 @@ func (g Graph) Components() (component []int32, count int) {
 		}
 	}
 	return component, count
+}
+
+// A Condensation describes the strongly connected components of a graph, as [Graph.Components] numbers them.
+type Condensation struct {
+	Of      []int32 // by vertex: its component
+	Members Graph   // from a component to its vertices, ascending
+	Cyclic  []bool  // by component: an arc stays within it
+}
+
+// Condense returns the components of g. In a call graph callees come first, and the cyclic ones are the recursions.
+func (g Graph) Condense() Condensation {
+	of, count := g.Components()
+	members, cyclic := make([]Arc, len(of)), make([]bool, count)
+	for v, c := range of {
+		members[v] = Arc{c, int32(v)}
+		cyclic[c] = cyclic[c] || slices.ContainsFunc(g.Out(int32(v)), func(w int32) bool { return of[w] == c })
+	}
+	return Condensation{of, New(count, members), cyclic}
 }

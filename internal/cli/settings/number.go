@@ -11,7 +11,7 @@ import (
 	"github.com/cachevet/cachevet/internal/base/display"
 )
 
-// maxSteps leaves an engine room to add and multiply budgets.
+// maxSteps lets the engine add and multiply budgets without overflow.
 const maxSteps = 1_000_000_000_000_000
 
 var (

@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"golang.org/x/tools/go/ssa"
+
+	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
 // successors returns those of b, less the branch that a constant condition
@@ -76,23 +78,17 @@ func layOut(fn *ssa.Function) []*ssa.BasicBlock {
 
 // naturalLoop returns the blocks of the loop that header starts, or nil.
 func naturalLoop(header *ssa.BasicBlock) []*ssa.BasicBlock {
-	var loop, stack []*ssa.BasicBlock
-	for _, pred := range header.Preds {
-		if header.Dominates(pred) {
-			stack = append(stack, pred)
-		}
-	}
-	if stack == nil {
+	var loop []*ssa.BasicBlock
+	if !slices.ContainsFunc(header.Preds, header.Dominates) {
 		return nil
 	}
-	seen := map[*ssa.BasicBlock]bool{header: true}
-	for loop = append(loop, header); len(stack) > 0; {
-		b := stack[len(stack)-1]
-		stack = stack[:len(stack)-1]
-		if !seen[b] {
-			seen[b] = true
-			loop, stack = append(loop, b), append(stack, b.Preds...)
+	digraph.Search([]*ssa.BasicBlock{header}, func(b *ssa.BasicBlock, add func(*ssa.BasicBlock)) {
+		loop = append(loop, b)
+		for _, pred := range b.Preds {
+			if header.Dominates(pred) {
+				add(pred)
+			}
 		}
-	}
+	})
 	return loop
 }

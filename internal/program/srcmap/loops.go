@@ -57,7 +57,7 @@ func (m *Map) findPositions(id cfg.FuncID, l *Loop, into digraph.Graph, isOwn fu
 		_, inside := slices.BinarySearch(l.Edges, e)
 		return !inside
 	}
-	var todo []cfg.Node // at first, the nodes from which the loop can be left
+	var leavers []cfg.Node // the nodes from which the loop can be left
 	for _, i := range l.Edges {
 		if !isOwn(i) {
 			continue
@@ -67,27 +67,23 @@ func (m *Map) findPositions(id cfg.FuncID, l *Loop, into digraph.Graph, isOwn fu
 			l.Own = slices.AppendSeq(l.Own, Pieces(e))
 		}
 		if slices.ContainsFunc(m.prog.Out(id, e.To), leaves) || m.prog.IsExit(id, e.To) {
-			todo = append(todo, e.To)
+			leavers = append(leavers, e.To)
 		}
 	}
 	// The branch is the end of the last fetch before such a node.
-	for seen := map[cfg.Node]bool{}; len(todo) > 0; todo = todo[1:] {
-		if seen[todo[0]] {
-			continue
-		}
-		seen[todo[0]] = true
-		for _, i := range into.Out(int32(todo[0])) {
+	digraph.Search(leavers, func(n cfg.Node, add func(cfg.Node)) {
+		for _, i := range into.Out(int32(n)) {
 			switch e := &f.Edges[i]; {
 			case !isOwn(i):
 			case e.Kind == cfg.Skip:
-				todo = append(todo, e.From)
+				add(e.From)
 			case e.Kind == cfg.Fetch:
 				if pieces := slices.Collect(Pieces(e)); pieces != nil {
 					l.Marks = append(l.Marks, pieces[len(pieces)-1].Pos)
 				}
 			}
 		}
-	}
+	})
 	if l.Marks == nil {
 		for _, p := range l.Own {
 			l.Marks = append(l.Marks, p.Pos)

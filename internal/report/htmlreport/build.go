@@ -121,15 +121,20 @@ func (b *builder) footprint(s exact.Scope) footprint {
 	return footprint{slices.Compact(out.Blocks), slices.Compact(out.Callees)}
 }
 
+// number returns the index of key in one of the page's tables. If key is new, add appends its row.
+func number[K comparable](ids map[K]int, key K, add func()) int {
+	if _, ok := ids[key]; !ok {
+		ids[key] = len(ids)
+		add()
+	}
+	return ids[key]
+}
+
 func (b *builder) block(block cachemodel.Block) int {
-	id, ok := b.blockIDs[block]
-	if !ok {
-		id = len(b.Blocks.Name)
-		b.blockIDs[block] = id
+	return number(b.blockIDs, block, func() {
 		b.Blocks.Name = append(b.Blocks.Name, display.Text(block.String()))
 		b.Blocks.Set = append(b.Blocks.Set, block.Set)
-	}
-	return id
+	})
 }
 
 // rank orders the functions: those asked about, those that findings name, the
@@ -164,12 +169,12 @@ func missable(totals [5]int) int {
 	return totals[exact.AlwaysMiss] + totals[exact.DefinitelyUnknown] + totals[exact.Undecided]
 }
 
-// spend takes the size of part's JSON from room, if there is enough.
-func spend[T *code | *listing | story](room *int, part T) bool {
+// spend takes the size of part's JSON from the bytes that are left, if there is enough.
+func spend[T *code | *listing | story](left *int, part T) bool {
 	text, err := json.Marshal(part)
-	if err != nil || len(text) > *room {
+	if err != nil || len(text) > *left {
 		return false
 	}
-	*room -= len(text)
+	*left -= len(text)
 	return true
 }

@@ -15,7 +15,7 @@ import (
 // has too many rows need not be made only to be dropped.
 const leastRowSize = 16
 
-// addCode adds graphs, accesses and instructions while there is room.
+// addCode adds graphs, accesses and instructions up to the limit on size.
 func (b *builder) addCode() {
 	noCode, noListing := 0, 0
 	for _, id := range b.ranked {
@@ -86,12 +86,7 @@ func (b *builder) code(id cfg.FuncID) *code {
 // why returns the index of the sentence that accounts for an access's class.
 func (b *builder) why(access int) int {
 	text := display.Text(explain.Why(b.result, access))
-	id, ok := b.proofIDs[text]
-	if !ok {
-		id = len(b.Proofs)
-		b.proofIDs[text], b.Proofs = id, append(b.Proofs, text)
-	}
-	return id
+	return number(b.proofIDs, text, func() { b.Proofs = append(b.Proofs, text) })
 }
 
 // listing gives each access the instructions that begin in it.

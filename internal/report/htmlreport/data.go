@@ -75,7 +75,7 @@ type function struct {
 	Place     int    `json:"place"`
 	Totals    [5]int `json:"totals"`
 	footprint
-	// Code is nil if there was no room for it.
+	// Code is nil if it was left out for size.
 	Code *code `json:"code,omitempty"`
 }
 
@@ -84,7 +84,7 @@ type code struct {
 	Exits    []int32     `json:"exits"`
 	Edges    edgeTable   `json:"edges"`
 	Accesses accessTable `json:"accesses"`
-	// Listing is nil if the input has no instructions, or there was no room.
+	// Listing is nil if the input has no instructions, or it was left out for size.
 	Listing *listing `json:"listing,omitempty"`
 }
 

@@ -8,7 +8,7 @@ import (
 	"github.com/cachevet/cachevet/internal/base/display"
 )
 
-// shown returns the findings that the page has room for.
+// shown returns the findings that fit the page.
 func (b *builder) shown() []finding.Finding {
 	if b.Options.Findings == nil {
 		return nil

@@ -15,29 +15,20 @@ func (b *builder) place(pos *cfg.Pos) int {
 	if pos == nil || pos.File == "" {
 		return none
 	}
-	id, ok := b.fileIDs[pos.File]
-	if !ok {
-		id = len(b.Files)
-		b.fileIDs[pos.File], b.Files = id, append(b.Files, file{Name: pos.File})
-	}
-	key := placeKey{id, pos.Line, b.place(pos.Caller)}
-	id, ok = b.placeIDs[key]
-	if !ok {
-		t := &b.Places
-		id = len(t.File)
-		b.placeIDs[key] = id
+	id := number(b.fileIDs, pos.File, func() { b.Files = append(b.Files, file{Name: pos.File}) })
+	key, t := placeKey{id, pos.Line, b.place(pos.Caller)}, &b.Places
+	return number(b.placeIDs, key, func() {
 		t.File, t.Line, t.Caller = append(t.File, key.file), append(t.Line, key.line), append(t.Caller, key.caller)
-	}
-	return id
+	})
 }
 
-// addSources reads the files that places name, while there is room.
+// addSources reads the files that places name, up to the limit on size.
 func (b *builder) addSources() {
 	lastLine := make([]int, len(b.Files))
 	for i, id := range b.Places.File {
 		lastLine[id] = max(lastLine[id], b.Places.Line[i])
 	}
-	missing, noRoom := 0, 0
+	missing, tooLarge := 0, 0
 	for _, id := range b.filesByRank() {
 		f := &b.Files[id]
 		_, found := b.Sources.Path(f.Name)
@@ -53,7 +44,7 @@ func (b *builder) addSources() {
 			f.Note = "This is not a text file."
 		case len(text) > b.limits.sources:
 			f.Note = "This file was left out for size."
-			noRoom++
+			tooLarge++
 		default:
 			f.Text = visible(string(text))
 			b.limits.sources -= len(text)
@@ -65,8 +56,8 @@ func (b *builder) addSources() {
 	if missing > 0 {
 		b.notef("%s could not be found; -source-root says where to look.", display.Count(missing, "source file"))
 	}
-	if noRoom > 0 {
-		b.notef("For size, this report leaves out %s.", display.Count(noRoom, "source file"))
+	if tooLarge > 0 {
+		b.notef("For size, this report leaves out %s.", display.Count(tooLarge, "source file"))
 	}
 }
 

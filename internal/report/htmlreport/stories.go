@@ -89,7 +89,7 @@ func (b *builder) addStories(ctx context.Context) error {
 			if errs[i] == nil {
 				told[i], errs[i] = w.tell(ctx)
 			}
-			if errors.Is(errs[i], explain.ErrReplay) {
+			if errors.Is(errs[i], exact.ErrInternal) {
 				return errs[i]
 			}
 			return nil

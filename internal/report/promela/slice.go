@@ -2,7 +2,6 @@ package promela
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
@@ -165,22 +164,20 @@ func (s *slice) next(fn cfg.FuncID, node cfg.Node) []string { return s.follows[p
 // walk follows the edges that are no steps. It returns the labels of the steps
 // that it meets, and whether it met an exit.
 func (s *slice) walk(fn cfg.FuncID, from cfg.Node) (labels []string, exits bool) {
-	f := s.prog.Funcs[fn]
-	nodes, seen := []cfg.Node{from}, map[cfg.Node]bool{from: true}
-	for i := 0; i < len(nodes); i++ {
-		if s.query != nil && s.query.Func == fn && s.query.Node == nodes[i] {
+	digraph.Search([]cfg.Node{from}, func(n cfg.Node, add func(cfg.Node)) {
+		exits = exits || s.flow.IsExit(fn, n)
+		if s.query != nil && s.query.Func == fn && s.query.Node == n {
 			labels = append(labels, queryLabel)
 		}
-		for _, edge := range s.flow.Out(fn, nodes[i]) {
-			switch e, ref := &f.Edges[edge], (cfg.EdgeRef{Func: fn, Edge: edge}); {
-			case s.isStep(ref):
+		for _, edge := range s.flow.Out(fn, n) {
+			if ref := (cfg.EdgeRef{Func: fn, Edge: edge}); s.isStep(ref) {
 				labels = append(labels, stepLabel(ref))
-			case !seen[e.To] && s.flow.Passes(e):
-				nodes, seen[e.To] = append(nodes, e.To), true
+			} else if e := s.prog.Edge(ref); s.flow.Passes(e) {
+				add(e.To)
 			}
 		}
-	}
-	return labels, slices.ContainsFunc(f.Exits, func(n cfg.Node) bool { return seen[n] })
+	})
+	return labels, exits
 }
 
 // recursionDepth is how many more calls than its longest chain of distinct
@@ -190,22 +187,17 @@ const recursionDepth = 8
 // depth returns a bound on the open calls, and whether recursion can pass it.
 func (s *slice) depth() (depth int, recursive bool) {
 	g := s.callGraph()
-	component, count := g.Components()
-	members := make([][]int32, count)
-	for id, c := range component {
-		members[c] = append(members[c], int32(id))
-	}
-	chain := make([]int, count) // the most functions on a path from a component
-	for c, funcs := range members {
-		longest := 0
+	parts := g.Condense()
+	chain := make([]int, len(parts.Cyclic)) // the most functions on a path from a component
+	for c := range chain {
+		longest, funcs := 0, parts.Members.Out(int32(c))
 		for _, id := range funcs {
 			for _, callee := range g.Out(id) {
-				recursive = recursive || int(component[callee]) == c
-				longest = max(longest, chain[component[callee]])
+				longest = max(longest, chain[parts.Of[callee]])
 			}
 		}
 		chain[c] = longest + len(funcs)
-		depth = max(depth, chain[c]-1)
+		depth, recursive = max(depth, chain[c]-1), recursive || parts.Cyclic[c]
 	}
 	if recursive {
 		depth += recursionDepth

@@ -29,7 +29,7 @@ type Inst struct {
 	Padding bool
 }
 
-// Reset zeroes in, but keeps the room of its Ops.
+// Reset zeroes in, but keeps the capacity of its Ops.
 func (in *Inst) Reset() { *in = Inst{Ops: in.Ops[:0]} }
 
 // Do appends an operation.
