@@ -117,16 +117,7 @@ func (d *decoder) analyse() {
 // finish completes the function's body.
 func (d *decoder) finish() {
 	f := d.fn
-	isStart := f.addr == d.pointAt(d.image.Entry).addr
-	for _, c := range d.held {
-		// In Thumb code, an even address is that of a table.
-		if at := d.pointAt(c); !d.blind() || at.mode != 0 || f.mode == 0 && !d.literals[c] || d.funcs[at.addr] != nil {
-			d.take(c, !isStart)
-		}
-	}
-	if isStart {
-		d.startTakes = d.held
-	}
+	d.takeHeld()
 	for _, s := range d.sites {
 		f.sites = append(f.sites, *s)
 	}

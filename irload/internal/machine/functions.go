@@ -18,7 +18,7 @@ func byAddress(a, b *function) int { return cmp.Compare(a.addr, b.addr) }
 // findFunctions finds the functions that the file's tables list.
 func (p *program) findFunctions() error {
 	m := p.image
-	p.parts, p.choosers, p.taken = map[string][]*function{}, map[uint64]bool{}, map[uint64]bool{}
+	p.parts, p.choosers, p.pointerFinder = map[string][]*function{}, map[uint64]bool{}, newPointerFinder()
 	p.addSymbols()
 	if err := p.addGoFunctions(); err != nil {
 		return err
@@ -27,7 +27,7 @@ func (p *program) findFunctions() error {
 		return err
 	}
 	p.boundRegions()
-	if at := p.pointAt(m.Entry); m.Entry != 0 && m.Code(at.addr) != nil {
+	if at := p.pointAt(m.Entry); m.Code(at.addr) != nil && (m.Entry != 0 || m.Arch.Pointer == nil) {
 		p.region(at).part = false
 		p.boundRegions()
 	}
@@ -58,17 +58,24 @@ func (f *function) setSize(size uint64) {
 // first.
 func (p *program) addSymbols() {
 	symbols := slices.Clone(p.image.Symbols)
+	// The weights put a function before any label, such as a linker script's
+	// _sdata, and then prefer a size, a global binding and few underscores.
 	rank := func(s image.Symbol) int {
 		n := len(s.Name) - len(strings.TrimLeft(s.Name, "_"))
-		for _, flaw := range []bool{s.Size == 0, !s.Func, !s.Global} {
-			if flaw {
-				n += 100
-			}
+		if !s.Func {
+			n += 400
+		}
+		if s.Size == 0 {
+			n += 100
+		}
+		if !s.Global {
+			n += 100
 		}
 		return n
 	}
 	slices.SortFunc(symbols, func(a, b image.Symbol) int {
-		return cmp.Or(cmp.Compare(a.Value, b.Value), cmp.Compare(rank(a), rank(b)), strings.Compare(a.Name, b.Name))
+		byPlace := cmp.Compare(p.pointAt(a.Value).addr, p.pointAt(b.Value).addr)
+		return cmp.Or(byPlace, cmp.Compare(rank(a), rank(b)), strings.Compare(a.Name, b.Name))
 	})
 	var covered uint64 // the end of the functions so far
 	for _, s := range symbols {
@@ -137,7 +144,10 @@ func (p *program) addFrames() error {
 	p.boundRegions()
 	var fresh []unwind.Frame
 	for _, frame := range frames {
-		p.pads = append(p.pads, frame.Sites...)
+		p.pads, p.frameStarts[frame.At] = append(p.pads, frame.Sites...), true
+		if frame.HasPersonality {
+			p.take(taking{pointer: frame.Personality, by: byUnwinder, at: frame.Start})
+		}
 		modeKnown := p.image.Arch.Pointer == nil || p.image.Marked()
 		switch r := p.regionAt(frame.Start); {
 		case frame.Size == 0 || p.inPLT(frame.Start):

@@ -84,7 +84,7 @@ func (p *program) findGoMethods() {
 				continue
 			}
 			if f := p.funcs[p.golang.Text+offset]; f != nil && f.golang != nil && isGoMethod(f.golang.Name) {
-				p.take(f.addr, false)
+				p.take(taking{pointer: f.addr, by: byOffset, at: s.Addr + uint64(i)})
 			}
 		}
 	}

@@ -2,9 +2,10 @@ package machine
 
 import (
 	"context"
-	"debug/elf"
 	"maps"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/internal/program/calls"
@@ -32,12 +33,8 @@ type program struct {
 	pads     []unwind.Site          // by address
 	stubs    map[uint64]uint64      // see isa.Arch.Stubs
 	choosers map[uint64]bool        // the functions that return the one to call
-	pointers []uint64               // the code pointers in data, ascending
-	// taken holds the code pointers in code and data. It is false for those
-	// that only data or the start-up code holds.
-	taken      map[uint64]bool
-	startTakes []uint64 // the numbers in the start-up code
-	named      calls.Rules[callee]
+	pointerFinder
+	named calls.Rules[callee]
 	// surveying is set while a stripped file is decoded to find its functions, and
 	// settled once they bound each other.
 	surveying, settled bool
@@ -91,10 +88,42 @@ func (p *program) decodeAll() error {
 		p.forgetBodies()
 		p.decodeKnown()
 	}
+	for p.ctx.Err() == nil && p.findCalledData() {
+		p.forgetBodies()
+		p.decodeKnown()
+	}
 	if p.ctx.Err() == nil && p.scope.Entry != nil && len(p.decoded()) == 0 {
 		return ErrNoFunctions
 	}
 	return p.ctx.Err()
+}
+
+// findCalledData makes code of the data that something calls, and reports whether
+// there was any. Without symbols, nothing else shows a function that runs from RAM.
+func (p *program) findCalledData() (found bool) {
+	m := p.image
+	var targets []uint64
+	for _, f := range p.funcs {
+		for _, b := range f.blocks {
+			for _, c := range b.calls {
+				// Unknown code outside the code sections is named after its address.
+				digits, ok := strings.CutPrefix(c.name, "0x")
+				if addr, err := strconv.ParseUint(digits, 16, 64); ok && err == nil && c.fn == nil {
+					targets = append(targets, (addr+m.Shift)&m.Mask())
+				}
+			}
+		}
+	}
+	slices.Sort(targets)
+	for _, addr := range targets {
+		s := m.SectionAt(addr)
+		// A buffer of zeros is filled at run time, so it stays unknown code.
+		if s != nil && !s.Code && !s.Tables && m.Word(addr) != 0 {
+			m.ReadAsCode(addr)
+			found = true
+		}
+	}
+	return found
 }
 
 func (p *program) decodeKnown() {
@@ -104,7 +133,7 @@ func (p *program) decodeKnown() {
 		}
 	}
 	p.decodeGoExit()
-	for p.scope.Entry == nil && p.decodePointedTo() {
+	for p.scope.Entry == nil && (p.decodePointedTo() || p.settleDoubts()) {
 	}
 }
 
@@ -123,7 +152,7 @@ func (p *program) decodePointedTo() (found bool) {
 			continue
 		}
 		if covers == nil {
-			covers = p.coversOfTaken()
+			covers = p.coversOf(slices.Collect(maps.Keys(p.taken)))
 		}
 		if covers[at.addr] == label || enclosed && (covers[at.addr] != uncovered || !p.isSecondEntry(r, at)) {
 			continue
@@ -155,10 +184,10 @@ const (
 	label            // it lies within a block, or is a case of a jump table
 )
 
-// coversOfTaken returns the covers of the taken addresses.
-func (p *program) coversOfTaken() map[uint64]cover {
+// coversOf returns the covers of the addresses of some code pointers.
+func (p *program) coversOf(pointers []uint64) map[uint64]cover {
 	var taken []uint64
-	for pointer := range p.taken {
+	for _, pointer := range pointers {
 		taken = append(taken, p.pointAt(pointer).addr)
 	}
 	slices.Sort(taken)
@@ -259,61 +288,4 @@ func (p *program) decoded() []*function {
 	}
 	slices.SortFunc(all, byAddress)
 	return all
-}
-
-// take records a number, if it points to code.
-func (p *program) take(pointer uint64, byCode bool) {
-	if p.image.Code(p.pointAt(pointer).addr) != nil {
-		p.taken[pointer] = p.taken[pointer] || byCode
-	}
-}
-
-// findPointers finds the code pointers in data, literal pools included, and
-// those that the loader calls.
-func (p *program) findPointers() {
-	m, w := p.image, p.image.WordSize
-	low, high := ^uint64(0), uint64(0)
-	for _, s := range m.All() {
-		if s.Code {
-			low, high = min(low, s.Addr), max(high, s.Addr+uint64(len(s.Data)))
-		}
-	}
-	for _, s := range m.All() {
-		// Among blind code, a word may as well be an offset or an instruction. A
-		// literal is found when it is loaded, and a table when it is used. Code of
-		// another name may also hold other constants, such as a table of vectors.
-		if s.Tables || m.Type != elf.ET_EXEC && !s.Relocated() || s.Code && p.blind() && s.Name == ".text" {
-			continue
-		}
-		for i := 0; i+w <= len(s.Data); i++ {
-			aligned := (s.Addr+uint64(i))&uint64(w-1) == 0
-			if !aligned && (s.Code || p.golang != nil) {
-				continue
-			}
-			// A packed structure may hold a function's address, but no label's.
-			if v := image.Uint(s.Data[i:i+w], m.Order); v-low < high-low && (aligned || p.funcs[p.pointAt(v).addr] != nil) {
-				p.take(v, false)
-			}
-		}
-	}
-	p.pointers = slices.Sorted(maps.Keys(p.taken))
-	for _, tag := range []elf.DynTag{elf.DT_INIT, elf.DT_FINI} {
-		if v, ok := m.DynamicTag(tag); ok {
-			p.take(v+m.Bias(), false)
-		}
-	}
-	for _, e := range m.Externs() {
-		if e.Chosen {
-			p.choosers[p.pointAt(e.Local).addr] = true
-			p.take(e.Local, true)
-		}
-	}
-	for _, s := range m.Symbols {
-		if s.Exported && m.Executable { // for a library to call
-			p.take(s.Value, false)
-		}
-	}
-	if p.golang != nil {
-		p.findGoMethods()
-	}
 }

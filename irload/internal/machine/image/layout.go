@@ -167,8 +167,8 @@ func (m *Image) cut(s *Section, start, end uint64) *Section {
 	add(s.Addr, start)
 	middle := add(start, end)
 	add(end, s.End())
-	i := slices.Index(m.sections, s)
-	m.sections = slices.Replace(slices.Clone(m.sections), i, i+1, pieces...)
+	i := sort.Search(len(m.sections), func(i int) bool { return m.sections[i].Addr > s.Addr }) - 1
+	m.sections = slices.Replace(m.sections, i, i+1, pieces...)
 	return middle
 }
 

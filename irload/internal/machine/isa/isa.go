@@ -123,6 +123,7 @@ type Table struct {
 
 // A Frame is the code that one entry of an unwind table covers.
 type Frame struct {
+	At    uint64 // the address of the field that gives Start
 	Start uint64 // a code pointer, as for [Arch.Pointer]
 	Size  uint64 // 0 if unknown
 	LSDA  uint64 // the address of its GCC-style table of call sites, or 0

@@ -1,5 +1,5 @@
 // Package unwind reads the tables that exception handling uses: .eh_frame,
-// for the extents of functions, and the tables of call sites that GCC, Clang
+// for the extents and personality routines of functions, and the tables of call sites that GCC, Clang
 // and rustc share, for landing pads.
 package unwind
 
@@ -8,8 +8,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 
 	"github.com/cachevet/cachevet/irload/internal/machine/image"
+	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 )
 
 // A Frame is the code that one entry of an unwind table covers.
@@ -20,23 +22,33 @@ type Frame struct {
 	// function but a part of one that the compiler moved away.
 	Part  bool
 	Sites []Site
+	// At is the address of the field that gives Start.
+	At uint64
+	// Personality is the code pointer of the routine that the unwinder calls for
+	// the frame, if HasPersonality is set.
+	Personality    uint64
+	HasPersonality bool
 }
 
 // A Site is a range of code whose calls have a landing pad.
-type Site struct{ Start, End, Pad uint64 }
+type Site = isa.Site
 
 // Frames returns the entries of all the unwind tables in m that cover code.
 func Frames(m *image.Image) ([]Frame, error) {
 	var starts []uint64
-	for _, s := range m.Sections(".eh_frame") {
-		if s.Name == ".eh_frame" {
-			starts = append(starts, s.Addr)
-		}
+	for _, s := range m.Find(isa.Table{Name: ".eh_frame"}) {
+		starts = append(starts, s.Addr)
 	}
 	if header := m.Segment(elf.PT_GNU_EH_FRAME); starts == nil && header != 0 {
 		r := newReader(m, header)
 		encoding := r.take(4)[1]
 		starts = append(starts, r.pointer(encoding))
+	}
+	// A linker script may have put the table in another section.
+	for _, name := range []string{"__eh_frame_start", "__EH_FRAME_BEGIN__"} {
+		if start, ok := m.Label(name); ok && starts == nil && !isEmpty(m, start) {
+			starts = append(starts, start)
+		}
 	}
 	var frames []Frame
 	for _, start := range starts {
@@ -53,27 +65,48 @@ func Frames(m *image.Image) ([]Frame, error) {
 	if err != nil {
 		return nil, err
 	}
+	named := map[string]uint64{}
+	for _, s := range m.Symbols {
+		if strings.HasPrefix(s.Name, "__aeabi_unwind") {
+			named[s.Name] = s.Value
+		}
+	}
 	for _, f := range others {
 		start, _ := m.Pointer(f.Start)
 		sites, err := readSites(m, f.LSDA, start, math.MaxUint32)
 		if err != nil {
 			return nil, err
 		}
-		frames = append(frames, Frame{Start: start, Sites: sites})
+		frame := Frame{Start: start, Sites: append(sites, f.Sites...), At: f.At}
+		frame.Personality, frame.HasPersonality = named[f.PersonalityName]
+		if f.Personality != 0 {
+			frame.Personality, frame.HasPersonality = f.Personality, true
+		}
+		frames = append(frames, frame)
 	}
 	return frames, nil
+}
+
+// isEmpty reports whether no CIE lies at the label of a table, which every table
+// with entries starts with.
+func isEmpty(m *image.Image, start uint64) bool {
+	r := newReader(m, start)
+	length, id, version := r.uint(4), r.uint(4), r.uint(1)
+	return length == 0 || id != 0 || version == 0 || version > 4
 }
 
 // A common holds what the entries that share a CIE need of it.
 type common struct {
 	augmented     bool
 	address, lsda byte // encodings
+	personality   uint64
 }
 
 func readSection(m *image.Image, start uint64) ([]Frame, error) {
 	var frames []Frame
 	commons := map[uint64]common{}
-	for r := newReader(m, start); len(r.data) >= 4; {
+	end, delimited := m.Label("__eh_frame_end")
+	for r := newReader(m, start); len(r.data) >= 4 && (!delimited || r.addr != end); {
 		at := r.addr
 		length := r.uint(4)
 		if length == 0 {
@@ -104,9 +137,15 @@ func readCommon(r *reader) common {
 	for b := r.uint(1); b != 0; b = r.uint(1) {
 		augmentation = append(augmentation, byte(b))
 	}
-	if c.augmented = len(augmentation) > 0 && augmentation[0] == 'z'; !c.augmented {
+	if len(augmentation) == 0 {
 		return c
 	}
+	// The other letters have no data: they mark signal frames, and AArch64's keys and tags.
+	if augmentation[0] != 'z' || strings.Trim(string(augmentation[1:]), "LRPSBG") != "" {
+		r.fail(fmt.Errorf("it has the augmentation %q, which is not supported", augmentation))
+		return c
+	}
+	c.augmented = true
 	if version >= 4 {
 		r.take(2) // the sizes of an address and of a segment
 	}
@@ -125,14 +164,15 @@ func readCommon(r *reader) common {
 		case 'R':
 			c.address = byte(r.uint(1))
 		case 'P':
-			r.number(byte(r.uint(1)))
+			c.personality = r.pointer(byte(r.uint(1)))
 		}
 	}
 	return c
 }
 
 func readFrame(r *reader, c common) Frame {
-	f := Frame{Start: r.pointer(c.address)}
+	f := Frame{At: r.addr, Personality: c.personality, HasPersonality: c.personality != 0}
+	f.Start = r.pointer(c.address)
 	f.Size = r.number(c.address)
 	if c.augmented {
 		extra := r.part(r.leb(false))
@@ -175,7 +215,7 @@ func readSites(m *image.Image, lsda, start, length uint64) ([]Site, error) {
 		}
 		covered = from + size
 		if r.leb(false); pad != 0 {
-			sites = append(sites, Site{start + from, start + from + size, pads + pad})
+			sites = append(sites, Site{Start: start + from, End: start + from + size, Pad: pads + pad})
 		}
 	}
 	if *r.err != nil {

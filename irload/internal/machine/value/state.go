@@ -191,7 +191,7 @@ func (a *Analysis) run(s *state, in *isa.Inst) {
 
 // note records x if it is a constant that the program gets hold of.
 func (a *Analysis) note(x id, held bool) {
-	if e := &a.exprs[x]; held && e.kind == constant && a.image.Near(e.c) {
+	if e := &a.exprs[x]; held && e.kind == constant && a.image.MayPoint(e.c) {
 		a.constants = append(a.constants, e.c)
 	}
 }

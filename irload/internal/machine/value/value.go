@@ -61,6 +61,8 @@ type Analysis struct {
 	stored  map[id][]id // stores by address
 	origins map[originKey][]source
 	maybe   map[id][]uint64
+	built   map[id][]uint64     // see pieces
+	halves  map[uint64][]uint64 // see piecesOrHalves
 }
 
 // New returns an analysis of code in m.
@@ -75,7 +77,7 @@ func (a *Analysis) Run(blocks []Block, edges []Edge, roots []int32, preserved is
 	a.blocks, a.edges, a.preserved = blocks, edges, preserved
 	a.exprs = append(a.exprs[:0], expr{kind: input, bits: a.word}, expr{kind: unknown, bits: a.word})
 	a.constants, a.distances, a.stores, a.frames = a.constants[:0], a.distances[:0], a.stores[:0], a.frames[:0]
-	a.stored, a.origins, a.maybe = nil, nil, nil
+	a.stored, a.origins, a.maybe, a.built, a.halves = nil, nil, nil, nil, nil
 	if len(a.ids) > 1024 || a.ids == nil { // clearing takes as long as a map ever was
 		a.ids = make(map[expr]id, 256)
 	}
