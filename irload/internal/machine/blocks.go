@@ -36,7 +36,7 @@ func (d *decoder) formBlocks() {
 		for d.sorted = append(d.sorted, first.Inst); int(i)+1 < len(d.insts) && !d.insts[i+1].leads; i++ {
 			d.sorted = append(d.sorted, d.insts[i+1].Inst)
 		}
-		f.blocks[b] = block{point: first.point, size: uint32(d.insts[i].end() - first.addr), after: noBlock}
+		f.blocks[b] = block{point: first.point, size: uint32(d.insts[i].end() - first.addr), after: noBlock, bypass: noBlock}
 		d.blocks, d.lasts = append(d.blocks, value.Block{Insts: d.sorted[from:]}), append(d.lasts, &d.insts[i])
 	}
 	f.first = d.blockAt(f.point)
@@ -64,7 +64,9 @@ func (d *decoder) connect(i int32, last *inst) {
 	for _, to := range last.wild {
 		b.next = append(b.next, d.blockAt(to))
 	}
-	if last.skips {
+	if last.skips && (last.helper != nil || last.Event != isa.NoEvent) {
+		b.bypass = edge(last.following(), true)
+	} else if last.skips {
 		b.next = append(b.next, edge(last.following(), true))
 	}
 	slices.Sort(b.next)
@@ -72,6 +74,11 @@ func (d *decoder) connect(i int32, last *inst) {
 	if last.comesBack {
 		b.after = edge(last.following(), false)
 	}
+	for _, to := range last.elsewhere {
+		b.elsewhere = append(b.elsewhere, edge(to, false))
+	}
+	slices.Sort(b.elsewhere)
+	b.elsewhere, b.runsOn = slices.Compact(b.elsewhere), last.runsOn
 	if last.pad != nil {
 		b.unwound = []int32{edge(*last.pad, false)}
 	}
@@ -123,15 +130,43 @@ func (d *decoder) finish() {
 	}
 	slices.SortFunc(f.sites, func(a, b site) int { return cmp.Compare(a.addr, b.addr) })
 	d.addLongjmps()
+	d.findEvents()
+	d.summariseReturns()
+	f.gaps, f.ignoresABI = d.findUnexplained(), d.breaksABI()
 	for i := range f.blocks {
 		b := &f.blocks[i]
-		f.returns = f.returns || b.exit || b.tail && slices.ContainsFunc(b.calls, d.returns)
+		f.returns = f.returns || b.exit || b.tail && slices.ContainsFunc(b.calls, d.tailReturns)
 		f.unwinds = f.unwinds || b.unwound != nil
 	}
 	if f.golang != nil {
 		d.finishGo()
 	}
 	f.done = true
+}
+
+// tailReturns reports whether the function returns through a tail call of c. A
+// compiler makes no tail call of what it knows not to return, so a name counts only
+// in a linker's stub.
+func (d *decoder) tailReturns(c callee) bool {
+	return d.returns(c) || d.stopsByName(c) && !d.fn.isStub()
+}
+
+// breaksABI reports whether the function is a single block that sets a register which
+// it should keep and has not saved, as outlined code and get_pc_thunk do.
+func (d *decoder) breaksABI() bool {
+	if len(d.blocks) != 1 || d.fn.golang != nil {
+		return false
+	}
+	var changed, saved isa.RegSet
+	for _, in := range d.blocks[0].Insts {
+		for _, op := range in.Ops {
+			if op.Kind == isa.Store {
+				saved |= isa.Regs(op.B.Reg)
+			}
+			changed |= isa.Regs(op.Dst)
+		}
+	}
+	return changed&^saved&d.image.Arch.Preserved != 0
 }
 
 // findResults finds what a chooser can return.

@@ -1,5 +1,7 @@
 package machine
 
+import "iter"
+
 // A body is what decoding a function finds.
 type body struct {
 	started, done bool
@@ -10,9 +12,34 @@ type body struct {
 	first           int32
 	sites           []site   // by address
 	results         []uint64 // all that a chooser can return, or nil
-	unwinds, ends   bool     // it has a landing pad or a setjmp; a call ends its code
+	unwinds         bool     // it has a landing pad or a setjmp
 	resumed         bool     // it returns by way of Go's scheduler
 	keepsLabels     bool     // it stores labels that are taken to be no landings
+
+	thunk         thunk      // the zero value if it is none
+	odd           *oddReturn // nil if it returns only to the instruction after its call
+	surelyReturns bool       // it is a leaf that returns as usual
+	ignoresABI    bool       // it changes a register that a callee should keep
+
+	// The following are kept for the list of assumptions.
+	lastCalls   []uint64 // the calls that only data or the end of the function follows
+	wildReturns []uint64 // the calls that may come back anywhere
+	thunks      []string // the imported thunks that it branches through
+	gaps        []span   // see findUnexplained
+}
+
+// directCallees yields the functions that b names in calls, and whether the call is
+// a tail call.
+func (b *body) directCallees() iter.Seq2[*function, bool] {
+	return func(yield func(*function, bool) bool) {
+		for i := range b.blocks {
+			for _, c := range b.blocks[i].calls {
+				if c.fn != nil && !yield(c.fn, b.blocks[i].tail) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // noBlock is the index of no block.
@@ -23,16 +50,22 @@ const noBlock = -1
 type block struct {
 	point
 	size uint32
-	// helper, if not nil, runs before anything else that follows.
+	// helper and event, if not nil, run before anything else that follows, but for
+	// bypass. That is the block that follows if the last instruction's condition fails.
 	helper *callee
+	event  *event
+	bypass int32
 	// next lists the blocks that can follow with no call in between.
 	next []int32
-	// One of calls may run, and then after, or else the function's caller if
-	// tail is set.
-	calls []callee
-	after int32
-	tail  bool
-	exit  bool
+	// One of calls may run, and then after, one of elsewhere, or the function's
+	// caller if tail is set.
+	calls     []callee
+	after     int32
+	elsewhere []int32
+	// runsOn says that the callee still runs when elsewhere is reached.
+	runsOn bool
+	tail   bool
+	exit   bool
 	// detour, if not empty, names unknown code that may run before what follows.
 	detour string
 	// unwound lists the blocks that an exception or a longjmp leads to.

@@ -4,11 +4,14 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 )
 
-// neverReturn lists the imports that, by their standards, do not return.
+// neverReturn lists the imports that do not return, by the standards of C, C++ and
+// POSIX or by an ABI. It holds no name that a program is free to use, such as err.
 var neverReturn = set(`abort exit _exit _Exit quick_exit thrd_exit pthread_exit
-	longjmp _longjmp siglongjmp __longjmp_chk err errx verr verrx
+	longjmp _longjmp siglongjmp __longjmp_chk
 	__assert __assert_fail __assert_perror_fail __assert_func __stack_chk_fail __stack_chk_fail_local
 	__chk_fail __fortify_fail __libc_start_main _Unwind_Resume __cxa_end_cleanup
 	__cxa_throw __cxa_rethrow __cxa_bad_cast __cxa_bad_typeid __cxa_call_unexpected __cxa_call_terminate
@@ -29,7 +32,7 @@ func set(words string) map[string]bool {
 func (p *program) callees(at point) []callee {
 	e, isExtern := p.image.Extern(at.addr)
 	if !isExtern {
-		return []callee{p.local(at)}
+		return p.withThunkTarget(p.local(at))
 	}
 	if e.Local == 0 {
 		return []callee{{name: e.Name}}
@@ -37,7 +40,7 @@ func (p *program) callees(at point) []callee {
 	c := p.local(p.pointAt(e.Local))
 	c.name, c.lazy = e.Name, e.Lazy
 	if !e.Chosen {
-		return []callee{c}
+		return p.withThunkTarget(c)
 	}
 	if c.fn == nil || c.fn.results == nil {
 		return []callee{{name: e.Name, any: true}}
@@ -49,6 +52,15 @@ func (p *program) callees(at point) []callee {
 		all = append(all, chosen)
 	}
 	return all
+}
+
+// withThunkTarget returns the callees of a call of c that was not rewritten as in
+// [thunk]. The graph of a thunk lacks its last branch, which may reach any function.
+func (p *program) withThunkTarget(c callee) []callee {
+	if c.fn != nil && c.fn.thunk.reg != isa.None {
+		return []callee{c, {any: true}}
+	}
+	return []callee{c}
 }
 
 // local returns the function at a point, or unknown code if that lies outside
@@ -78,14 +90,68 @@ func (p *program) returns(c callee) bool {
 	if returns, declared := p.scope.Returns[c.name]; declared {
 		return returns
 	}
-	throws := strings.HasPrefix(c.name, "_ZSt") && strings.Contains(c.name, "__throw_")
-	return !throws && !neverReturn[c.name]
+	return !p.stopsByName(c)
 }
 
-// is reports whether accept takes any name by which c is known.
-func (c callee) is(accept func(name string) bool) bool {
-	return accept(c.name) || c.fn != nil && (accept(c.fn.imported()) || slices.ContainsFunc(c.fn.names, accept))
+// stopsByName reports whether c is an import whose name says that it does not return,
+// or of which the IR says so.
+func (p *program) stopsByName(c callee) bool {
+	name := c.importName()
+	if returns, declared := p.scope.Returns[name]; declared {
+		return !returns
+	}
+	return neverReturn[name] || strings.HasPrefix(name, "_ZSt") && strings.Contains(name, "__throw_")
 }
+
+// importName returns the name of the unknown code that c is, or is a stub for, or "".
+func (c callee) importName() string {
+	if c.fn == nil {
+		return c.name
+	}
+	if next, ok := c.fn.forwardsTo(); ok && c.fn.isStub() && next.fn == nil {
+		return next.name
+	}
+	return ""
+}
+
+// isStub reports whether f is a linker's stub for an import.
+func (f *function) isStub() bool {
+	next, ok := f.forwardsTo()
+	return ok && next.name != "" && (f.names == nil || strings.Contains(f.names[0], "plt_"))
+}
+
+// forwardsTo returns the callee of a function that only leads on to another, as a PLT
+// stub or a veneer does. On ARM it may first change the instruction set.
+func (f *function) forwardsTo() (callee, bool) {
+	n := len(f.blocks)
+	if n == 0 || n > 2 || n == 2 && (len(f.blocks[0].next) != 1 || f.blocks[0].calls != nil || f.blocks[0].exit) {
+		return callee{}, false
+	}
+	last := &f.blocks[n-1]
+	if !last.tail || len(last.calls) == 0 || last.next != nil || last.exit {
+		return callee{}, false
+	}
+	return last.calls[0], true
+}
+
+// is reports whether accept takes any name by which c is known, or by which what it
+// forwards to is.
+func (c callee) is(accept func(name string) bool) bool {
+	const maxStubs = 4
+	for range maxStubs {
+		if accept(c.name) || c.fn != nil && slices.ContainsFunc(c.fn.names, accept) {
+			return true
+		}
+		if c.fn == nil {
+			break
+		}
+		c, _ = c.fn.forwardsTo()
+	}
+	return false
+}
+
+// skipsData reports whether c always returns past some data that follows its call.
+func (c callee) skipsData() bool { return c.oddReturn() != nil && c.oddReturn().never }
 
 func (c callee) returnsTwice() bool {
 	return c.is(func(name string) bool { return returnTwice[strings.TrimLeft(name, "_")] })
@@ -94,11 +160,6 @@ func (c callee) returnsTwice() bool {
 // ignoresABI reports whether c is a piece of its callers, which a compiler
 // moved out to save space, and which may change any register.
 func (c callee) ignoresABI() bool {
-	return c.is(func(name string) bool { return strings.HasPrefix(name, "OUTLINED_FUNCTION_") })
-}
-
-// isRetpoline recognises a thunk that stands for an indirect jump, and is
-// therefore part of each function that jumps to it.
-func isRetpoline(name string) bool {
-	return strings.HasPrefix(name, "__x86_indirect_thunk") || strings.HasPrefix(name, "__llvm_retpoline")
+	isOutlined := func(name string) bool { return strings.HasPrefix(name, "OUTLINED_FUNCTION_") }
+	return c.fn != nil && c.fn.ignoresABI || c.is(isOutlined)
 }

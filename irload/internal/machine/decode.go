@@ -1,9 +1,11 @@
 package machine
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
+	"github.com/cachevet/cachevet/irload/internal/machine/unwind"
 	"github.com/cachevet/cachevet/irload/internal/machine/value"
 )
 
@@ -24,6 +26,12 @@ type decoder struct {
 	peek     isa.Inst
 	scratch  [16]isa.Op
 
+	inThunk       bool                 // the function is a [thunk]
+	doubted       map[uint64]doubt     // by the address of a call
+	controlStores map[uint64]isa.Event // see findControlStores
+	afterEvents   map[uint64]bool      // the addresses at which a block goes on after an event
+	strayPads     []unwind.Site        // see findStrayPads
+
 	// The following are made anew in each round.
 	earlier []point // if blind, the instructions of the round before
 	lost    []point // the first instruction that cannot be decoded
@@ -36,6 +44,8 @@ type decoder struct {
 	blocks  []value.Block
 	edges   []value.Edge
 	lasts   []*inst         // by block
+	ends    []blockEnd      // by block
+	skipped []span          // the bytes between a call and where it comes back
 	tables  map[uint64]bool // see startsTable
 }
 
@@ -65,7 +75,10 @@ type transfer struct {
 	exit            bool
 	detour          string // as for a block
 	pad             *point
-	helper          *callee // as for a block
+	// The following are as for a block.
+	helper    *callee
+	elsewhere []point
+	runsOn    bool
 }
 
 // decode gives f its body, after those of its callees.
@@ -82,14 +95,18 @@ func (p *program) decode(f *function) {
 	for _, name := range f.names {
 		d.own = append(d.own, p.parts[name]...)
 	}
-	d.landings, d.unseen = nil, nil
+	d.landings, d.unseen, d.strayPads = nil, nil, nil
+	d.doubted, d.controlStores = map[uint64]doubt{}, map[uint64]isa.Event{}
+	d.afterEvents = map[uint64]bool{}
+	f.thunk = p.thunkAt(f.point)
+	d.inThunk = f.thunk != thunk{}
 	for _, r := range d.own {
 		d.landings = append(d.landings, r.gotos...)
 	}
 	for d.round = 0; ; d.round++ {
 		d.explore()
 		d.formBlocks()
-		if !d.resolve() && !d.findLandings() {
+		if !d.resolve() && !d.findLandings() && !d.findStrayPads() && !d.findControlStores() && !d.doubtGuesses() {
 			d.finish()
 			break
 		}
@@ -106,9 +123,13 @@ func (d *decoder) explore() {
 	for i := 0; d.round > 0 && d.blind() && i < len(d.insts); i++ {
 		d.earlier = append(d.earlier, d.insts[i].point)
 	}
-	d.insts, d.ops, d.lost, d.fn.ends = d.insts[:0], d.ops[:0], nil, false
+	d.insts, d.ops, d.lost, d.skipped = d.insts[:0], d.ops[:0], nil, d.skipped[:0]
+	d.fn.lastCalls, d.fn.wildReturns, d.fn.thunks = nil, nil, nil
 	d.index = make(map[point]int32, min(d.fn.end-d.fn.addr, 4096)/4)
 	d.work = append(append(d.work[:0], d.landings...), d.fn.point)
+	for _, s := range d.strayPads {
+		d.work = append(d.work, d.padPoint(s.Pad))
+	}
 	if resume, ok := d.goResume(); ok {
 		d.work = append(d.work, resume)
 	}
@@ -128,6 +149,7 @@ func (d *decoder) explore() {
 
 // run decodes from a point up to the next transfer.
 func (d *decoder) run(at point) {
+	resumed := d.afterEvents[at.addr]
 	for first := true; ; first = false {
 		if i, ok := d.index[at]; ok {
 			d.insts[i].leads = true
@@ -145,34 +167,26 @@ func (d *decoder) run(at point) {
 			d.work = append(d.work, in.wild...)
 			return
 		}
-		helper := d.switchHelper(in)
+		helper := cmp.Or(d.throughThunk(in), d.switchHelper(in))
+		in.Event = cmp.Or(in.Event, d.controlStores[at.addr])
 		d.ops = append(d.ops, in.Ops...)
 		in.Ops = d.ops[len(d.ops)-len(in.Ops):]
 		d.noteLiterals(in)
-		if at = in.following(); in.Flow != isa.Next || in.Transaction || !d.fn.holds(at.addr) && !d.follows(at.addr) {
+		at = in.following()
+		// An event has already cut its block in two. A jump that goes nowhere does not cut the rest again.
+		if resumed && in.Flow == isa.Jump && in.Cond.Rel == isa.Always && at == (point{in.Target, in.TargetMode}) {
+			in.Flow = isa.Next
+		}
+		if in.Event != isa.NoEvent {
+			d.afterEvents[at.addr] = true
+		}
+		endsBlock := in.Flow != isa.Next || in.Transaction || in.Event != isa.NoEvent
+		if endsBlock || !d.fn.holds(at.addr) && !d.follows(at.addr) {
 			d.link(in)
 			in.helper = helper
 			return
 		}
 	}
-}
-
-// switchHelper returns what an instruction calls if that is a helper of
-// [isa.Arch.Switch], which makes the instruction a jump.
-func (d *decoder) switchHelper(in *inst) *callee {
-	rewrite := d.image.Arch.Switch
-	if in.Flow != isa.Call || rewrite == nil {
-		return nil
-	}
-	all := d.callees(point{in.Target, in.TargetMode})
-	if len(all) != 1 {
-		return nil
-	}
-	if c := &all[0]; c.is(func(name string) bool { return rewrite(&in.Inst, in.end(), name, nil) }) ||
-		c.fn != nil && rewrite(&in.Inst, in.end(), "", d.image.Code(c.fn.addr)) {
-		return c
-	}
-	return nil
 }
 
 func (d *decoder) noteLiterals(in *inst) {
@@ -194,8 +208,6 @@ func (d *decoder) noteLiteral(addr uint64) {
 	d.literals[addr] = true
 }
 
-func (d *decoder) isData(addr uint64) bool { return d.literals[addr] || d.image.MarkAt(addr).Data }
-
 // inRegions reports whether addr lies in one of the function's regions.
 func (d *decoder) inRegions(addr uint64) bool {
 	return slices.ContainsFunc(d.own, func(r *function) bool { return r.holds(addr) })
@@ -206,9 +218,9 @@ func (d *decoder) inRegions(addr uint64) bool {
 func (d *decoder) follows(addr uint64) bool {
 	f := d.funcs[addr]
 	switch r := d.regionAt(addr); {
-	case addr == d.fn.addr || d.fn.holds(addr) && (d.fn.sized || f == nil || f.guessed && d.settled):
+	case d.inThunk || addr == d.fn.addr || d.fn.holds(addr) && (d.fn.sized || f == nil || f.guessed && d.settled):
 		return true
-	case f != nil && !f.part && !slices.ContainsFunc(f.names, isRetpoline) || d.image.Code(addr) == nil || d.inPLT(addr):
+	case f != nil && !f.part || d.image.Code(addr) == nil || d.inPLT(addr):
 		return false
 	case r == nil || !r.sized && !r.part:
 		return !d.fn.sized
@@ -227,7 +239,15 @@ func (d *decoder) link(in *inst) {
 	target := point{in.Target, in.TargetMode}
 	switch in.Flow {
 	case isa.Next:
-		d.jump(t, in.following())
+		if in.Event == isa.SystemCall && d.isData(in.end()) { // such as exit, before a literal pool
+			d.fn.lastCalls = append(d.fn.lastCalls, in.addr)
+		} else {
+			d.jump(t, in.following())
+		}
+	case isa.Stop:
+		if in.Event == isa.Trap {
+			d.pending = append(d.pending, int32(len(d.insts)-1))
+		}
 	case isa.Jump:
 		d.jump(t, target)
 	case isa.Call:
@@ -274,44 +294,21 @@ func (d *decoder) jump(t *transfer, to point) {
 }
 
 func (d *decoder) linkCall(in *inst) {
-	if slices.ContainsFunc(in.calls, d.returns) {
+	d.linkOddReturns(in)
+	if slices.ContainsFunc(in.calls, d.returnsAsUsual) || d.doubted[in.addr] == returnsAfterAll {
 		d.pending = append(d.pending, int32(len(d.insts)-1))
 	}
 	if slices.ContainsFunc(in.calls, callee.ignoresABI) {
 		in.Clobbers |= isa.RegRange(isa.First, isa.NumRegs-1) &^ isa.Regs(d.image.Arch.SP)
 	}
+	if slices.ContainsFunc(in.calls, callee.skipsData) {
+		d.noteLiteral(in.end())
+	}
 	if pad := d.padOf(in.end()); pad != 0 {
-		in.pad = &point{d.pointAt(pad).addr, d.fn.mode}
+		in.pad = new(d.padPoint(pad))
 		d.follows(in.pad.addr)
 		d.work = append(d.work, *in.pad)
 	}
-}
-
-// comeBack follows the return of a call, unless the compiler did not expect one.
-func (d *decoder) comeBack(in *inst) {
-	if next := in.following(); d.endsAt(next) {
-		d.fn.ends = true
-	} else {
-		in.comesBack, d.work = true, append(d.work, next)
-	}
-}
-
-// endsAt reports whether only padding lies between a point and data, or the end
-// of the region before it.
-func (d *decoder) endsAt(at point) bool {
-	r := d.fn
-	if !r.holds(at.addr - 1) {
-		r = d.regionAt(at.addr - 1)
-	}
-	for in := &d.peek; !d.isData(at.addr); at = (point{at.addr + uint64(in.Len), in.NextMode}) {
-		if r != nil && at.addr >= r.end && r.sized || d.image.Code(at.addr) == nil {
-			return true
-		}
-		if d.decodeAt(in, at) != nil || !in.Padding {
-			return false
-		}
-	}
-	return true
 }
 
 // sweep returns the modes of the instructions in the function's regions, by
@@ -329,13 +326,13 @@ func (d *decoder) sweep() map[uint64]isa.Mode {
 func (d *decoder) sweepRegion(r *function, into map[uint64]isa.Mode) {
 	m := d.image
 	for at := r.point; at.addr < r.end; {
-		if mark := m.MarkAt(at.addr); mark.Addr == at.addr {
+		if mark := m.MarkAt(at.addr); mark.Addr == at.addr && !mark.Data {
 			at.mode = mark.Mode
 		}
 		switch {
 		case d.literals[at.addr]:
 			at.addr += 4
-		case m.MarkAt(at.addr).Data:
+		case d.isData(at.addr):
 			at.addr++
 		case d.decodeAt(&d.peek, at) == nil:
 			into[at.addr] = at.mode

@@ -270,8 +270,8 @@ func (p *program) nameFunctions(all []*function) {
 
 // imported returns the name of the import that f is a mere stub for, or "".
 func (f *function) imported() string {
-	if len(f.blocks) == 1 && f.blocks[0].tail && len(f.blocks[0].calls) > 0 && len(f.sites) == 1 {
-		return f.blocks[0].calls[0].name
+	if c, ok := f.forwardsTo(); ok && len(f.sites) == 1 {
+		return c.name
 	}
 	return ""
 }

@@ -19,7 +19,7 @@ func (p *program) decodeGoExit() {
 		isExit := slices.Contains(f.names, "runtime.goexit") || slices.Contains(f.names, "runtime.goexit.abi0")
 		if isExit && p.decodeAt(&in, f.point) == nil {
 			second := point{f.addr + uint64(in.Len), in.NextMode}
-			p.take(second.addr, true)
+			p.take(taking{pointer: second.addr, by: byChoice})
 			p.decode(p.functionAt(second))
 		}
 	}

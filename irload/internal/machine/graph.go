@@ -8,20 +8,24 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/internal/program/calls"
 	"github.com/cachevet/cachevet/irload/internal/front"
+	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 	"github.com/cachevet/cachevet/irload/internal/machine/lines"
 )
 
 // A builder turns decoded functions into a program graph.
 type builder struct {
 	*program
-	prog    *cfg.Program
-	all     []*function
-	escaped []cfg.FuncID // those that unknown code may call
-	main    *function    // if it is assumed not to be one of them
-	link    *calls.Linker
-	every   []cfg.FuncID // the IDs of all
-	lister  *lister
-	scratch []cfg.Edge
+	prog     *cfg.Program
+	all      []*function
+	escaped  []cfg.FuncID // those that unknown code may call
+	main     *function    // if it is assumed not to be one of them
+	link     *calls.Linker
+	every    []cfg.FuncID // the IDs of all
+	events   []eventGap
+	handlers map[isa.Event][]cfg.FuncID // what each kind of event may run
+	covered  []span                     // the code of all functions, nil until it is needed
+	lister   *lister
+	scratch  []cfg.Edge
 }
 
 func (p *program) graph() (*cfg.Program, error) {
@@ -44,6 +48,7 @@ func (p *program) graph() (*cfg.Program, error) {
 		}
 		g.build(f)
 	}
+	g.linkEvents()
 	g.listAssumptions()
 	g.prog.Code = g.extent()
 	g.noteGaps()
@@ -109,7 +114,7 @@ func (g *builder) build(f *function) {
 	out := g.prog.Funcs[f.id]
 	own, decl := g.positions(f, f.addr)
 	out.Pos, out.Nodes, out.Start = decl, len(f.blocks), cfg.Node(f.first)
-	w := writer{builder: g, out: out, returned: noBlock}
+	w := writer{builder: g, fn: f, out: out, returned: noBlock}
 	out.Edges = g.scratch[:0]
 	for i := range f.blocks {
 		b, table := &f.blocks[i], own
@@ -130,6 +135,7 @@ func (g *builder) build(f *function) {
 // A writer adds edges to one function.
 type writer struct {
 	*builder
+	fn       *function
 	out      *cfg.Func
 	pos      *cfg.Pos // of the instruction that is being described
 	returned cfg.Node // the exit that tail calls lead to, or noBlock
@@ -153,7 +159,8 @@ func (w *writer) exit() cfg.Node {
 }
 
 func (w *writer) block(start cfg.Node, b *block, table lines.Table) {
-	plain := len(b.next) == 1 && b.calls == nil && !b.exit && b.unwound == nil && b.helper == nil && b.detour == ""
+	plain := len(b.next) == 1 && b.calls == nil && !b.exit && b.unwound == nil && b.bypass == noBlock &&
+		b.helper == nil && b.detour == "" && !b.event.isUnknownCode()
 	var end cfg.Node
 	if plain {
 		end = cfg.Node(b.next[0])
@@ -171,6 +178,13 @@ func (w *writer) block(start cfg.Node, b *block, table lines.Table) {
 	}
 	if plain {
 		return
+	}
+	if b.bypass != noBlock {
+		w.add(end, cfg.Node(b.bypass), cfg.Edge{Kind: cfg.Skip})
+	}
+	if b.event.isUnknownCode() {
+		gap := calls.Gap{In: w.out, From: end, To: w.out.NewNode(), Pos: w.pos}
+		w.events, end = append(w.events, eventGap{gap, w.fn, b.event}), gap.To
 	}
 	if b.helper != nil {
 		called := end
@@ -192,16 +206,44 @@ func (w *writer) block(start cfg.Node, b *block, table lines.Table) {
 	for _, pad := range b.unwound {
 		w.add(end, cfg.Node(pad), cfg.Edge{Kind: cfg.Unknown, Name: "unwinding"})
 	}
+	back := cfg.Node(noBlock)
 	for _, c := range b.calls {
-		switch {
-		case b.after != noBlock && w.returns(c):
-			w.callee(end, cfg.Node(b.after), c)
-		case b.tail && w.returns(c):
-			w.callee(end, w.exit(), c)
-		default:
+		// A stub returns whatever its import is called, and each caller decides.
+		comesBack := b.after != noBlock || b.elsewhere != nil || b.tail
+		if !comesBack || !w.returns(c) && !w.stopsByName(c) {
 			w.callee(end, w.out.NewNode(), c)
+			continue
 		}
+		if back == noBlock {
+			back = w.returnPoint(b)
+		}
+		w.callee(end, back, c)
 	}
+}
+
+// returnPoint returns the node at which the calls of a block come back.
+func (w *writer) returnPoint(b *block) cfg.Node {
+	switch {
+	case b.elsewhere == nil && !b.tail:
+		return cfg.Node(b.after)
+	case b.elsewhere == nil && b.after == noBlock:
+		return w.exit()
+	}
+	back := w.out.NewNode()
+	if b.after != noBlock {
+		w.add(back, cfg.Node(b.after), cfg.Edge{Kind: cfg.Skip})
+	}
+	if b.tail {
+		w.add(back, w.exit(), cfg.Edge{Kind: cfg.Skip})
+	}
+	way := cfg.Edge{Kind: cfg.Skip}
+	if b.runsOn {
+		way = cfg.Edge{Kind: cfg.Unknown, Name: "a switch to a new stack"}
+	}
+	for _, to := range b.elsewhere {
+		w.add(back, cfg.Node(to), way)
+	}
+	return back
 }
 
 func (w *writer) callee(from, to cfg.Node, c callee) {

@@ -81,7 +81,7 @@ func load(ctx context.Context, files []front.File, opt front.Options, scope Scop
 		opt.Warnf("%s: -base has no effect, as this executable has fixed addresses", m.Name)
 	}
 	p := &program{ctx: ctx, image: m, opt: opt, scope: scope, funcs: map[uint64]*function{}}
-	for _, step := range []func() error{p.findDebugInfo, p.findFunctions, p.readTargets, p.decodeAll, p.checkTargets} {
+	for _, step := range []func() error{p.findDebugInfo, p.findFunctions, p.readTargets, p.decodeAll, p.findHandlers, p.checkTargets} {
 		if err := step(); err != nil {
 			return nil, fmt.Errorf("%s: %w", m.Name, err)
 		}

@@ -1,6 +1,11 @@
 package machine
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+
+	"github.com/cachevet/cachevet/irload/internal/machine/unwind"
+)
 
 // A landing is a label to which a callee may jump, leaving its own frame: the
 // second return of __builtin_setjmp, on which exceptions rest in some ABIs, or the
@@ -34,6 +39,37 @@ func (d *decoder) findLandings() (found bool) {
 	return found
 }
 
+// findStrayPads adds the landing pads that cover reached code and that no call leads
+// to, and reports whether there are any. With -fnon-call-exceptions, they serve the
+// exceptions that a signal handler throws when an instruction faults.
+func (d *decoder) findStrayPads() (found bool) {
+	for _, r := range d.own {
+		first, _ := slices.BinarySearchFunc(d.pads, r.addr, func(s unwind.Site, addr uint64) int {
+			return cmp.Compare(s.Start, addr)
+		})
+		for _, s := range d.pads[first:] {
+			if !r.holds(s.Start) {
+				break
+			}
+			covered := func(b block) bool { return b.overlaps(s) }
+			calls := func(in *inst) bool { return isCall(in.Flow) && s.Start < in.end() && in.end() <= s.End }
+			if s.Pad == 0 || slices.ContainsFunc(d.lasts, calls) || slices.Contains(d.strayPads, s) ||
+				!slices.ContainsFunc(d.fn.blocks, covered) {
+				continue
+			}
+			d.strayPads, found = append(d.strayPads, s), true
+		}
+	}
+	return found
+}
+
+func (b *block) overlaps(s unwind.Site) bool {
+	return b.addr < s.End && s.Start < b.addr+uint64(b.size)
+}
+
+// padPoint returns the start of a landing pad.
+func (d *decoder) padPoint(pad uint64) point { return point{d.pointAt(pad).addr, d.fn.mode} }
+
 // jumpsTo reports whether one of the function's indirect jumps was shown to lead
 // to a point.
 func (d *decoder) jumpsTo(at point) bool {
@@ -63,8 +99,15 @@ func (d *decoder) leavesFrame(block int32, targets []uint64) bool {
 }
 
 // addLongjmps lets every call come back at each landing, and from each call of
-// setjmp.
+// setjmp. It also adds the ways to the stray pads.
 func (d *decoder) addLongjmps() {
+	for _, s := range d.strayPads {
+		for i := range d.fn.blocks {
+			if b := &d.fn.blocks[i]; b.overlaps(s) {
+				b.unwound = append(b.unwound, d.blockAt(d.padPoint(s.Pad)))
+			}
+		}
+	}
 	var again []int32
 	for _, at := range d.landings {
 		again = append(again, d.blockAt(at))

@@ -31,7 +31,7 @@ const (
 	byOffset                // data holds its distance from something, or a part of it
 	byUnwinder              // it is a personality routine
 	byLoader                // the loader calls it, or hands it to a library
-	byChoice                // it is the resolver of an IFUNC
+	byChoice                // the run time calls it of its own accord, as it does an IFUNC's resolver
 )
 
 // pointerFinder is the part of a program that says which addresses are taken.

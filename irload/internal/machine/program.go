@@ -44,6 +44,8 @@ type program struct {
 	debug  *debuginfo.Info
 	dwarf  *lines.DWARF // nil until it is needed
 
+	vectors vectorTable
+
 	values *value.Analysis
 	spare  []*decoder
 }
@@ -65,7 +67,8 @@ type function struct {
 	name    string
 	visible bool
 	golang  *gotab.Func
-	gotos   []point // its labels that nested functions go to
+	gotos   []point  // its labels that nested functions go to
+	data    *dataMap // nil until it is needed
 
 	body
 	id cfg.FuncID

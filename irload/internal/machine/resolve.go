@@ -137,13 +137,14 @@ func (d *decoder) inPart(at point, loosely bool) bool {
 func (d *decoder) isHole(v uint64) bool {
 	addr := d.pointAt(v).addr
 	return v == 0 || !d.inRegions(addr) && d.inRegions(addr-1) && d.funcs[addr] == nil ||
-		d.inRegions(addr) && d.image.MarkAt(addr).Data && !d.image.MarkAt(addr-1).Data
+		d.inRegions(addr) && d.image.MarkAt(addr).Data && !d.image.MarkAt(addr-1).Data && !d.isSpelt(addr)
 }
 
 // resolve analyses the function as far as it is decoded, and reports whether
 // that has to be done again.
 func (d *decoder) resolve() (again bool) {
 	d.analyse()
+	d.traceLink()
 	d.tables = nil
 	news := slices.Clone(d.values.Constants())
 	if d.blind() {
@@ -168,16 +169,25 @@ func (d *decoder) resolve() (again bool) {
 	}
 	for i, last := range d.lasts {
 		var s site
-		switch known := d.sites[last.addr]; {
-		case known != nil && known.how == anywhere: // it can get no wider
+		switch known, target := d.sites[last.addr], d.ends[i].target; {
+		case known != nil && known.how == anywhere, d.inThunk: // it can get no wider
 			continue
+		case last.Event == isa.ExceptionReturn:
+			s.targets = d.resumedAt()
+			if s.targets == nil {
+				continue
+			}
+		case last.Flow == isa.JumpIndirect && target.is(nearLink):
+			s.returns = true
 		case last.Flow == isa.JumpIndirect:
 			d.noteTable(int32(i))
 			s = d.resolveJump(int32(i), last)
-		case last.Flow != isa.Return:
+		case last.Flow != isa.Return || target.is(nearLink):
 			continue
 		case d.replacesReturnAddress(int32(i)):
 			s = site{how: pointer, labels: true}
+		case target.may(foreign | readByLink): // as in a switch to another stack
+			s = d.resolveJump(int32(i), last)
 		case !d.values.MayJump(int32(i)):
 			continue
 		default:

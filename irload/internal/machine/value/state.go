@@ -169,6 +169,7 @@ func (a *Analysis) run(s *state, in *isa.Inst) {
 		}
 		switch op.Kind {
 		case isa.Store:
+			a.storers = append(a.storers, storer{in, x})
 			x = a.store(s, x, y, op.Size)
 		case isa.Load:
 			x = a.load(s, a.add(x, y), op.Size)

@@ -55,6 +55,7 @@ type Analysis struct {
 	constants []uint64
 	distances []uint64
 	stores    []cell
+	storers   []storer
 	frames    []id // the addresses at which a pointer into the stack is stored
 
 	// Answers to queries, which are nil until one is asked.
@@ -78,6 +79,7 @@ func (a *Analysis) Run(blocks []Block, edges []Edge, roots []int32, preserved is
 	a.exprs = append(a.exprs[:0], expr{kind: input, bits: a.word}, expr{kind: unknown, bits: a.word})
 	a.constants, a.distances, a.stores, a.frames = a.constants[:0], a.distances[:0], a.stores[:0], a.frames[:0]
 	a.stored, a.origins, a.maybe, a.built, a.halves = nil, nil, nil, nil, nil
+	a.storers = a.storers[:0]
 	if len(a.ids) > 1024 || a.ids == nil { // clearing takes as long as a map ever was
 		a.ids = make(map[expr]id, 256)
 	}

@@ -295,6 +295,8 @@ func (e *effects) integer0F() bool {
 		in.Clobber(rax)
 	case op&0xf8 == 0xc8:
 		in.Clobber(rax + isa.Reg(op&7|e.rex&1<<3))
+	case op == 0xae && e.mod == 3 && e.reg >= 5 && e.rep == 0 && !e.short: // lfence, mfence, sfence
+		in.WritesMemory = true
 	case op == 0xa2 || op == 0x31 || op == 0x01 || op == 0xc7 || op == 0xae:
 		in.Clobber(rax, rbx, rcx, rdx, flags)
 		in.WritesMemory = true
