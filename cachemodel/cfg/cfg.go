@@ -41,6 +41,11 @@ type Range struct{ Addr, Size uint64 }
 type Gap struct {
 	// Files lists the source files concerned. It is nil if they are not known.
 	Files []string
+	// Lines, if not nil, limits the gap to these lines, which are ascending.
+	Lines []int
+	// Stripped says that the input was stripped of all its debug information, which
+	// is in no file at hand.
+	Stripped bool
 	// Why is a clause that names the cause, such as "a.dwo was not found".
 	Why string
 }

@@ -1,11 +1,12 @@
-// Package directive finds the //cachevet: comments of a Go, C, C++ or Rust
-// source file, and the functions, loops and statements that they are about.
+// Package directive finds the //cachevet: comments of a Go, C, C++, Rust or
+// assembly source file, and the functions, loops and statements that they are
+// about.
 //
-// Go is read with go/parser. The other languages are read only as far as
-// their comments, literals and brackets go, without a preprocessor, which is
-// enough to tell where a statement ends. A comment that looks like a
-// directive is never dropped: if it is misspelt or has nothing to attach to,
-// it is returned with a Problem.
+// Go is read with go/parser, and assembly code by its lines and labels. The
+// other languages are read only as far as their comments, literals and brackets
+// go, without a preprocessor, which is enough to tell where a statement ends. A
+// comment that looks like a directive is never dropped: if it is misspelt or has
+// nothing to attach to, it is returned with a Problem.
 package directive
 
 import (
@@ -100,6 +101,10 @@ type File struct {
 	// Nodes is in order of position, each before those inside it.
 	Nodes      []*Node
 	Directives []Directive
+	// Renumbered lists the stretches that a #line or //line gives other positions.
+	Renumbered []Range
+
+	includes []inclusion
 }
 
 // syntax is what a language's reader finds.
@@ -109,6 +114,9 @@ type syntax struct {
 	code     []Range // the tokens, in order
 	guards   []Range
 	excluded []Range
+
+	includes     []inclusion
+	renumberings []renumbering
 	// lenient allows a space before "cachevet", which clang-format inserts.
 	lenient bool
 }
@@ -124,10 +132,15 @@ type comment struct {
 // have all manner of endings.
 func IsSource(name string) bool {
 	switch strings.ToLower(path.Ext(name)) {
-	case ".graph", ".ll", ".bc", ".s", ".asm":
+	case ".graph", ".ll", ".bc":
 		return false
 	}
 	return name != "" && name != "-" && name != "?" && !strings.HasSuffix(name, ">")
+}
+
+// IsAssembly reports whether a file of this name holds assembly code.
+func IsAssembly(name string) bool {
+	return slices.Contains([]string{".s", ".sx", ".asm"}, strings.ToLower(path.Ext(name)))
 }
 
 // Mentioned is a quick test that is true of every text with a directive.
@@ -146,6 +159,9 @@ func Parse(name string, text []byte) (*File, error) {
 	case ".rs":
 		read = readRust
 	}
+	if IsAssembly(name) {
+		read = readAssembly
+	}
 	s, err := read(text)
 	if err != nil {
 		return nil, err
@@ -159,7 +175,10 @@ func Parse(name string, text []byte) (*File, error) {
 	for i, g := range s.guards {
 		s.guards[i] = s.widen(g)
 	}
-	return &File{Nodes: s.nodes, Directives: s.directives()}, nil
+	f := &File{Nodes: s.nodes, Directives: s.directives(), includes: s.includes}
+	f.Renumbered = renumbered(name, s.renumberings)
+	f.refuseRenumbered()
+	return f, nil
 }
 
 // widen drops the columns of r that separate it from no other code.

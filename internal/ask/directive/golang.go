@@ -21,7 +21,7 @@ type goReader struct {
 
 func readGo(text []byte) (*syntax, error) {
 	fset := gotoken.NewFileSet()
-	tree, err := parser.ParseFile(fset, "", text, parser.SkipObjectResolution)
+	tree, err := parser.ParseFile(fset, "", text, parser.SkipObjectResolution|parser.ParseComments)
 	if err != nil {
 		return nil, err
 	}
@@ -32,7 +32,12 @@ func readGo(text []byte) (*syntax, error) {
 		r.locals = variables(decl)
 		ast.Inspect(decl, r.visit)
 	}
-	return &r.syntax, nil
+	for _, c := range r.comments {
+		if renumbering, ok := goRenumbering(c); ok {
+			r.renumberings = append(r.renumberings, renumbering)
+		}
+	}
+	return &r.syntax, r.readPreambles(tree)
 }
 
 // point disregards //line comments.

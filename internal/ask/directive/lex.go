@@ -2,6 +2,8 @@ package directive
 
 import (
 	"bytes"
+	"slices"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 )
@@ -26,6 +28,9 @@ type lexer struct {
 	rust     bool
 	tokens   []token
 	comments []comment
+
+	includes     []inclusion
+	renumberings []renumbering
 
 	offset int
 	at     Point
@@ -79,7 +84,26 @@ func (l *lexer) endMacro(line []token) {
 		text := string(l.text[line[0].offset : last.offset+len(last.text)])
 		l.comments = append(l.comments, comment{Range{line[0].From, last.To}, text, true})
 	}
+	if len(line) > 1 && !slices.ContainsFunc(l.open, func(b branch) bool { return b.dead }) {
+		l.noteForeign(line)
+	}
 	l.tokens = l.preprocess(line, l.tokens)
+}
+
+// noteForeign records a preprocessor line that includes a file or renumbers.
+func (l *lexer) noteForeign(line []token) {
+	text, _, _ := bytes.Cut(l.text[line[0].offset:], []byte("\n"))
+	at, word := line[0].From.Line, line[1].text
+	if strings.HasPrefix(word, "include") {
+		l.includes = append(l.includes, inclusion{at, includedName(string(text))})
+	}
+	if word == "line" && len(line) > 2 {
+		word = line[2].text
+	}
+	// A preprocessor's output leaves out the word "line".
+	if number, err := strconv.Atoi(word); err == nil || line[1].text == "line" {
+		l.renumberings = append(l.renumberings, renumbering{at, number, includedName(string(text))})
+	}
 }
 
 // advance counts columns as the compilers do: in bytes, but for Rust.

@@ -24,6 +24,7 @@ func newOutliner(text []byte, rust bool) *outliner {
 	l := lex(text, rust)
 	o := &outliner{text: text, tokens: l.tokens, mate: make([]int, len(l.tokens))}
 	o.syntax = syntax{comments: l.comments, guards: l.guards, excluded: l.excluded, lenient: true}
+	o.includes, o.renumberings = l.includes, l.renumberings
 	var open []int
 	for i, t := range o.tokens {
 		o.code = append(o.code, t.Range)

@@ -95,6 +95,9 @@ func (b *Binary) Verify(ctx context.Context, prog *cfg.Program, pkgs []*Package)
 			funcs[PrefixOf(f.Name)] = append(funcs[PrefixOf(f.Name)], f)
 		}
 	}
+	if err := checkInlined(prog, pkgs); err != nil {
+		return "", b.mismatch(err)
+	}
 	pkgs = slices.DeleteFunc(slices.Clone(pkgs), func(p *Package) bool { return funcs[p.Prefix()] == nil })
 	for _, p := range pkgs {
 		if err := p.parse(); err != nil {
@@ -154,6 +157,45 @@ func checkPositions(f *cfg.Func, p *Package) error {
 		if lines := p.source.code[filepath.Clean(pos.File)]; lines != nil && pos.Line > 0 && !lines[pos.Line] {
 			return fmt.Errorf("%s: %s has code from this line, which has none now", pos, f.Name)
 		}
+	}
+	return nil
+}
+
+// checkInlined checks that the code of pkgs that was inlined into other packages
+// lies within the declarations that it is said to be from.
+func checkInlined(prog *cfg.Program, pkgs []*Package) error {
+	byPrefix := map[string]*Package{}
+	for _, p := range pkgs {
+		byPrefix[p.Prefix()] = p
+	}
+	for _, f := range prog.Funcs {
+		for pos := range Positions(f) {
+			for ; pos.Caller != nil; pos = pos.Caller {
+				p := byPrefix[PrefixOf(pos.Func)]
+				if p == nil || p == byPrefix[PrefixOf(f.Name)] {
+					continue
+				}
+				if err := p.checkLine(pos); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// checkLine checks that the line of an inlined position has code of its function.
+func (p *Package) checkLine(pos *cfg.Pos) error {
+	if err := p.parse(); err != nil {
+		return err
+	}
+	lines, name := p.source.code[filepath.Clean(pos.File)], DeclaredName(pos.Func)
+	if lines == nil || pos.Line == 0 {
+		return nil
+	}
+	i := slices.IndexFunc(p.source.decls, func(d Decl) bool { return d.Name == name })
+	if !lines[pos.Line] || i >= 0 && (pos.Line < p.source.decls[i].First || pos.Line > p.source.decls[i].Last) {
+		return fmt.Errorf("%s: %s has code from this line, which has none of it now", pos, pos.Func)
 	}
 	return nil
 }

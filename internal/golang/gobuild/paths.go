@@ -60,15 +60,16 @@ func directories(prog *cfg.Program, pkgs []*Package) map[string]string {
 	byPrefix := map[string]*Package{}
 	for _, p := range pkgs {
 		dirs[p.ImportPath], byPrefix[p.Prefix()] = p.Dir, p
+		dirs["/_/"+p.ImportPath] = p.Dir // what -trimpath makes of it for the C compiler
 	}
 	roots := map[string]string{} // by module
-	for _, f := range prog.Funcs {
-		p := byPrefix[PrefixOf(f.Name)]
-		if p == nil || f.Pos == nil || DeclaredName(f.Name) == "" {
+	for symbol, pos := range origins(prog) {
+		p := byPrefix[PrefixOf(symbol)]
+		if p == nil || DeclaredName(symbol) == "" {
 			continue
 		}
-		dir, file := path.Dir(filepath.ToSlash(f.Pos.File)), filepath.Base(f.Pos.File)
-		if !slices.Contains(p.GoFiles, file) && !slices.Contains(p.CgoFiles, file) {
+		dir, file := path.Dir(filepath.ToSlash(pos.File)), filepath.Base(pos.File)
+		if !slices.Contains(p.GoFiles, file) && !slices.Contains(p.CgoFiles, file) && !slices.Contains(p.SFiles, file) {
 			continue
 		}
 		module, below := p.inModule()
@@ -86,6 +87,40 @@ func directories(prog *cfg.Program, pkgs []*Package) map[string]string {
 		}
 	}
 	return dirs
+}
+
+// origins yields a position in each function of prog, inlined or not, with the
+// function's symbol.
+func origins(prog *cfg.Program) iter.Seq2[string, *cfg.Pos] {
+	return func(yield func(string, *cfg.Pos) bool) {
+		seen := map[string]bool{}
+		for _, f := range prog.Funcs {
+			if f.Pos != nil && !yield(f.Name, f.Pos) {
+				return
+			}
+			for pos := range Positions(f) {
+				for ; pos.Caller != nil; pos = pos.Caller {
+					if !seen[pos.Func] && !yield(pos.Func, pos) {
+						return
+					}
+					seen[pos.Func] = true
+				}
+			}
+		}
+	}
+}
+
+// HasC reports whether a file that a C compiler names is one of p's, in whatever
+// directory p's module was built.
+func (p *Package) HasC(file string) bool {
+	dir, name := path.Split(filepath.ToSlash(file))
+	for _, names := range [][]string{p.CgoFiles, p.CFiles, p.CXXFiles, p.HFiles, p.SFiles} {
+		if p.CgoFiles != nil && slices.Contains(names, name) {
+			_, below := p.inModule()
+			return filepath.Clean(dir) == p.Dir || strings.HasSuffix(dir, below+"/")
+		}
+	}
+	return false
 }
 
 // inModule returns the module of p, and the rest of its import path.

@@ -135,6 +135,8 @@ func Problems(messages []string) error {
 type Package struct {
 	ImportPath, Name, Dir string
 	GoFiles, CgoFiles     []string
+	// These are the package's other sources.
+	CFiles, CXXFiles, HFiles, SFiles []string
 	// Export is the compiled archive, if one was asked for.
 	Export string
 	// DepOnly is set if no pattern named the package.
@@ -170,7 +172,7 @@ func (p *Package) arguments() []string {
 func (t *Tool) List(ctx context.Context, patterns []string, compile bool) ([]*Package, error) {
 	out, _, err := t.run(ctx, slices.Concat(
 		[]string{"list", "-e", "-deps", "-pgo=off", "-buildvcs=false", fmt.Sprint("-export=", compile),
-			"-json=ImportPath,Name,Dir,GoFiles,CgoFiles,Export,DepOnly,Module,Error"},
+			"-json=ImportPath,Name,Dir,GoFiles,CgoFiles,CFiles,CXXFiles,HFiles,SFiles,Export,DepOnly,Module,Error"},
 		t.flags, []string{"--"}, patterns)...)
 	if err != nil {
 		return nil, err

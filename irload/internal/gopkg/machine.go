@@ -79,7 +79,7 @@ func (r *reader) command(ctx context.Context, p *gobuild.Package, qualify bool) 
 	if err != nil {
 		return err
 	}
-	prog, err := r.readBuilt(ctx, exe, []*gobuild.Package{p}, inPackages([]*gobuild.Package{p}))
+	prog, err := r.readBuilt(ctx, exe, []*gobuild.Package{p}, r.scopeOf([]*gobuild.Package{p}))
 	if err != nil {
 		return err
 	}
@@ -101,11 +101,7 @@ func (r *reader) command(ctx context.Context, p *gobuild.Package, qualify bool) 
 	}
 	if keep != nil {
 		if exe, err = r.tool.Command(ctx, p, keep); err == nil {
-			prog, err = r.readBuilt(ctx, exe, []*gobuild.Package{p}, func(symbol string) bool {
-				return slices.ContainsFunc(keep, func(d gobuild.Decl) bool {
-					return strings.HasPrefix(symbol+".", p.Prefix()+d.Name+".") || strings.HasPrefix(symbol, p.Prefix()+d.Name+"-range")
-				})
-			})
+			prog, err = r.readBuilt(ctx, exe, []*gobuild.Package{p}, machine.Scope{Entry: madeFrom(p, keep)})
 		}
 		if err != nil { // a package in the module cache takes no added file
 			r.opt.Warnf("the functions that the linker drops from %s are left out: %v", p.ImportPath, err)
@@ -130,7 +126,7 @@ func (r *reader) libraries(ctx context.Context, libs []*gobuild.Package) error {
 	if err != nil {
 		return noCodeError{err}
 	}
-	prog, err := r.readBuilt(ctx, exe, libs, inPackages(libs))
+	prog, err := r.readBuilt(ctx, exe, libs, r.scopeOf(libs))
 	if err != nil {
 		return err
 	}
@@ -142,7 +138,9 @@ func (r *reader) libraries(ctx context.Context, libs []*gobuild.Package) error {
 	return nil
 }
 
-func (r *reader) readBuilt(ctx context.Context, exe []byte, pkgs []*gobuild.Package, scope func(string) bool) (*cfg.Program, error) {
+func (r *reader) readBuilt(
+	ctx context.Context, exe []byte, pkgs []*gobuild.Package, scope machine.Scope,
+) (*cfg.Program, error) {
 	prog, err := r.read(ctx, front.File{Name: "the build for GOARCH=" + r.tool.Arch, Data: exe}, pkgs, scope)
 	if errors.Is(err, machine.ErrUnsupported) {
 		return nil, noCodeError{err}
@@ -174,7 +172,7 @@ func loadBinary(ctx context.Context, tool *gobuild.Tool, patterns []string, opt 
 	if err != nil {
 		return nil, err
 	}
-	prog, err := r.read(ctx, file, held, inPackages(held))
+	prog, err := r.read(ctx, file, held, r.scopeOf(held))
 	if err != nil {
 		return nil, err
 	}
@@ -198,15 +196,6 @@ func loadBinary(ctx context.Context, tool *gobuild.Tool, patterns []string, opt 
 	return r.out, r.noteMissing(named)
 }
 
-// inPackages returns a test for the symbols of pkgs.
-func inPackages(pkgs []*gobuild.Package) func(symbol string) bool {
-	prefixes := map[string]bool{}
-	for _, p := range pkgs {
-		prefixes[p.Prefix()] = true
-	}
-	return func(symbol string) bool { return prefixes[gobuild.PrefixOf(symbol)] }
-}
-
 // leaves lists the routines of the runtime that call nothing, and that hot code
 // calls so often that it would be a loss to know nothing after them.
 var leaves = []string{
@@ -216,14 +205,16 @@ var leaves = []string{
 
 // read returns the functions that scope accepts and their callees, all of the
 // former as entries. The program is empty if there are none.
-func (r *reader) read(ctx context.Context, file front.File, pkgs []*gobuild.Package, scope func(string) bool) (*cfg.Program, error) {
+func (r *reader) read(
+	ctx context.Context, file front.File, pkgs []*gobuild.Package, scope machine.Scope,
+) (*cfg.Program, error) {
 	own := inPackages(pkgs)
-	follow := func(symbol string) bool {
+	scope.Follow = func(symbol string) bool {
 		name, inRuntime := strings.CutPrefix(symbol, "runtime.")
 		return own(symbol) || !gossa.Opaque(strings.TrimSuffix(gobuild.PrefixOf(symbol), ".")) ||
 			inRuntime && slices.Contains(leaves, strings.TrimSuffix(name, ".abi0"))
 	}
-	prog, err := machine.LoadScope(ctx, []front.File{file}, r.opt, machine.Scope{Entry: scope, Follow: follow})
+	prog, err := machine.LoadScope(ctx, []front.File{file}, r.opt, scope)
 	if errors.Is(err, machine.ErrNoFunctions) {
 		return new(cfg.Program), nil
 	} else if err != nil {
@@ -261,6 +252,7 @@ func (r *reader) add(prog *cfg.Program) {
 		}
 	}
 	r.out.Funcs = append(r.out.Funcs, prog.Funcs...)
+	r.out.Gaps = append(r.out.Gaps, prog.Gaps...)
 	for _, a := range prog.Assumptions {
 		r.assume("%s", a)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/irload/internal/front"
+	"github.com/cachevet/cachevet/irload/internal/llvm/ir"
 	"github.com/cachevet/cachevet/irload/internal/machine"
 )
 
@@ -22,15 +23,18 @@ func fromBinary(ctx context.Context, p *program, opt front.Options) (*cfg.Progra
 	if err != nil {
 		return nil, err
 	}
-	defined, entries := map[string]bool{}, map[string]bool{}
+	defined, entries, strong := map[string]bool{}, map[string]bool{}, map[string]bool{}
 	for i, g := range p.funcs {
 		_, entry := slices.BinarySearch(chosen.Entries, cfg.FuncID(i))
 		for _, name := range g.names() {
 			defined[name], entries[name] = true, entries[name] || entry
+			strong[name] = strong[name] || g.Linkage == ir.Strong
 		}
 	}
 	prog, err := machine.LoadScope(ctx, []front.File{binary}, opt, machine.Scope{
 		Entry: func(name string) bool { return defined[name] },
+		// Link-time optimisation inlines the IR's functions into those of other files.
+		Source: func(pos *cfg.Pos, _ bool) bool { return strong[pos.Func] },
 		// Compilers name the copies and parts of a function by a suffix.
 		Follow:  func(name string) bool { whole, _, _ := strings.Cut(name, "."); return defined[whole] },
 		Returns: p.declaredReturns(),
@@ -47,7 +51,11 @@ func fromBinary(ctx context.Context, p *program, opt front.Options) (*cfg.Progra
 	prog.Assumptions = append(prog.Assumptions, assumption)
 
 	// All functions were entries, so that those that nothing calls are listed too.
-	prog.Entries = slices.DeleteFunc(prog.Entries, func(id cfg.FuncID) bool { return !entries[prog.Funcs[id].Name] })
+	// One of another file stays an entry, since what calls it may be out of sight.
+	prog.Entries = slices.DeleteFunc(prog.Entries, func(id cfg.FuncID) bool {
+		name := prog.Funcs[id].Name
+		return !entries[name] && (defined[name] || opt.Entry != nil)
+	})
 	if len(prog.Entries) == 0 {
 		return nil, fmt.Errorf("%s: it lacks the entry %s, which may have been inlined or left out",
 			binary.Name, chosen.Funcs[chosen.Entries[0]].Name)

@@ -21,7 +21,8 @@ func (g *builder) noteGaps() {
 	g.prog.Gaps = g.dwarf.Gaps()
 	var reasons []string
 	for _, gap := range g.prog.Gaps {
-		if !slices.Contains(reasons, gap.Why) {
+		// Folded functions are ordinary, and concern only the directives in them.
+		if gap.Lines == nil && !slices.Contains(reasons, gap.Why) {
 			reasons = append(reasons, gap.Why)
 		}
 	}

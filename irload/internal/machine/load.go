@@ -49,6 +49,9 @@ func Recognize(head []byte) bool {
 type Scope struct {
 	// Entry accepts the symbols of the entries. It replaces Options.Entry.
 	Entry func(name string) bool
+	// Source, if not nil, accepts source positions. A function with code from one
+	// is an entry too. inGo tells a function of Go's line table from others.
+	Source func(pos *cfg.Pos, inGo bool) bool
 	// Follow accepts the other functions to include when they are called.
 	// Those that it rejects are unknown code. Nil accepts all.
 	Follow func(name string) bool
@@ -81,7 +84,9 @@ func load(ctx context.Context, files []front.File, opt front.Options, scope Scop
 		opt.Warnf("%s: -base has no effect, as this executable has fixed addresses", m.Name)
 	}
 	p := &program{ctx: ctx, image: m, opt: opt, scope: scope, funcs: map[uint64]*function{}}
-	for _, step := range []func() error{p.findDebugInfo, p.findFunctions, p.readTargets, p.decodeAll, p.findHandlers, p.checkTargets} {
+	for _, step := range []func() error{
+		p.findDebugInfo, p.findFunctions, p.widenScope, p.readTargets, p.decodeAll, p.findHandlers, p.checkTargets,
+	} {
 		if err := step(); err != nil {
 			return nil, fmt.Errorf("%s: %w", m.Name, err)
 		}

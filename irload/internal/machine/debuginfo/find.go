@@ -80,9 +80,10 @@ func readELF(path string) (*image.DebugFile, []byte, error) {
 	return f, data, err
 }
 
-func notFound(what, name string) error {
-	return fmt.Errorf("%s %s was not found (-debug-dir says where to look)", what, name)
-}
+// ErrNotFound is the cause of an error about a debug file that is nowhere.
+var ErrNotFound = errors.New("was not found (-debug-dir says where to look)")
+
+func notFound(what, name string) error { return fmt.Errorf("%s %s %w", what, name, ErrNotFound) }
 
 // findSeparate returns the debug file of an input, by its build ID or else by
 // its debug link. Without a link it is no error that there is none.
