@@ -30,6 +30,7 @@ func (u *unit) load(ctx context.Context) (*Result, error) {
 	}
 	lower := gossa.Options{
 		Arch: build.Default.GOARCH, Base: opt.Base, Strict: opt.NoGoAssumptions, Targets: opt.Targets,
+		NoFlow: opt.NoFlow, NoTypes: opt.NoTypes,
 	}
 	if opt.Entry != nil {
 		lower.Entry = opt.Entry.MatchString

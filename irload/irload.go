@@ -58,6 +58,9 @@ type Options struct {
 	// DebugDirs lists directories in which separate and split debug files are
 	// looked for, besides the input's own and /usr/lib/debug.
 	DebugDirs []string
+	// NoFlow and NoTypes each turn off one kind of evidence for the targets of
+	// indirect calls: the flow of values, and the types of calls and functions.
+	NoFlow, NoTypes bool
 }
 
 // Load reads inputs as one program. An input is the path of a file, "-" for

@@ -31,6 +31,8 @@ type Program struct {
 	// elsewhere. No class depends on it, and it is nil where a front end has none
 	// to give: it lets a recorded run show that the graph has left code out.
 	Code []Range
+	// Sites lists the indirect calls, whether or not they can run.
+	Sites []Site
 }
 
 // A Range is the Size bytes from Addr.

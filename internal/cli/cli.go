@@ -37,7 +37,7 @@ type runFunc func(ctx context.Context, j *job) error
 func commands() []*command {
 	return []*command{
 		classifyCommand, checkCommand, explainCommand, diffCommand, queryCommand,
-		graphCommand, genCommand, cpusCommand, versionCommand, helpCommand,
+		callsCommand, graphCommand, genCommand, cpusCommand, versionCommand, helpCommand,
 	}
 }
 

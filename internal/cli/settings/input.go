@@ -30,6 +30,9 @@ var inputOptions = []option{
 	{"targets", InputGroup, repeated,
 		"in `site=f,g`, the indirect calls at SITE (an address, FILE:LINE or a function) reach only F and G; " +
 			"may be repeated", setTargets},
+	{"no-evidence", InputGroup, repeated,
+		"find the targets of indirect calls without this `kind` of evidence: flow or types; may be repeated",
+		setNoEvidence},
 	{"no-go-assumptions", InputGroup, boolean, "keep Go's stack growth, write barriers and panics in the graph",
 		func(s *Settings, v string) error { return parseBool(&s.Load.NoGoAssumptions, v) }},
 	{"debug-dir", InputGroup, repeated | filePath,
@@ -80,6 +83,21 @@ func setTargets(s *Settings, text string) error {
 			return errors.New("want SITE=FUNCTION,FUNCTION..., where SITE is an address, FILE:LINE or a function")
 		}
 		s.Load.Targets[site] = append(s.Load.Targets[site], name)
+	}
+	return nil
+}
+
+func setNoEvidence(s *Settings, list string) error {
+	for kind := range strings.SplitSeq(list, ",") {
+		switch suggest.Fold(kind) {
+		case "flow":
+			s.Load.NoFlow = true
+		case "types":
+			s.Load.NoTypes = true
+		default:
+			return fmt.Errorf("unknown kind of evidence %q%s: want flow or types",
+				kind, suggest.Hint(kind, []string{"flow", "types"}))
+		}
 	}
 	return nil
 }

@@ -51,7 +51,7 @@ func measure(t *testing.T, arch string, paths []string, flags ...string) []sampl
 		if err != nil {
 			t.Fatal(err)
 		}
-		l := &lowering{Options: Options{Arch: arch}, resolver: newResolver(pkgs, false), sizes: types.SizesFor("gc", arch)}
+		l := &lowering{Options: Options{Arch: arch}, resolver: newResolver(pkgs, Options{}), sizes: types.SizesFor("gc", arch)}
 		sizes := symbolSizes(t, p.ExportFile)
 		for _, fn := range l.own {
 			if size := sizes[l.name(fn)]; size > 0 && fn.Parent() == nil && !isInitializer(fn) {

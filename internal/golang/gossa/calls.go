@@ -35,7 +35,8 @@ type resolver struct {
 	// own lists the functions of the packages that were asked for.
 	own     []*ssa.Function
 	ownPkgs map[*types.Package]bool
-	whole   bool // see Options
+	// These three are as in Options.
+	whole, noFlow, noTypes bool
 	// closed is set if no code outside the SSA program can run in it.
 	closed  bool
 	methods map[string][]*ssa.Function // declared, by ID
@@ -60,13 +61,15 @@ type callees struct {
 	assumes string
 }
 
-func newResolver(pkgs []*ssa.Package, whole bool) *resolver {
+func newResolver(pkgs []*ssa.Package, opt Options) *resolver {
 	r := &resolver{
 		namer:     namer{names: map[*ssa.Function]string{}},
 		positions: newPositions(pkgs[0].Prog.Fset),
 		prog:      pkgs[0].Prog,
 		flow:      newFlow(),
-		whole:     whole,
+		whole:     opt.Whole,
+		noFlow:    opt.NoFlow,
+		noTypes:   opt.NoTypes,
 		ownPkgs:   map[*types.Package]bool{},
 		methods:   map[string][]*ssa.Function{},
 		boxed:     map[*types.TypeName]bool{},
@@ -106,9 +109,28 @@ func newResolver(pkgs []*ssa.Package, whole bool) *resolver {
 		}
 	}
 	r.flow.solve()
-	r.closed = whole && mains == len(pkgs) && !r.makesCode()
+	for n := 0; r.noFlow && n < len(all); n++ {
+		r.escapeValues(all[n])
+	}
+	r.closed = r.whole && mains == len(pkgs) && !r.makesCode()
 	r.own = slices.DeleteFunc(r.own, func(fn *ssa.Function) bool { return isInitializer(fn) && isStatic(fn) })
 	return r
+}
+
+// escapeValues lets every function escape that fn uses as a value, wherever the flow would take it.
+func (r *resolver) escapeValues(fn *ssa.Function) {
+	var buffer [8]*ssa.Value
+	for instr := range instructions(fn) {
+		operands := instr.Operands(buffer[:0])
+		if _, isCall := instr.(ssa.CallInstruction); isCall {
+			operands = operands[1:]
+		}
+		for _, op := range operands {
+			if used, ok := (*op).(*ssa.Function); ok {
+				r.flow.escaped[used] = true
+			}
+		}
+	}
 }
 
 // scanBoxed notes the types that may be in an interface. In a whole program
@@ -277,7 +299,7 @@ func (r *resolver) dynamic(site ssa.CallInstruction) (targets []*ssa.Function, _
 	complete := false
 	common := site.Common()
 	if n := r.flow.values[common.Value]; n != nil && r.flow.scanned[site.Parent()] > 0 {
-		complete = !n.open
+		complete = !n.open && !r.noFlow
 		for _, it := range n.items {
 			fn := it.fn
 			if common.IsInvoke() {
@@ -321,6 +343,8 @@ func (r *resolver) method(t types.Type, m *types.Func) *ssa.Function {
 func (r *resolver) byTypeAlone(site ssa.CallInstruction) []*ssa.Function {
 	common := site.Common()
 	switch {
+	case r.noTypes:
+		return nil
 	case r.closed && !isGeneric(site.Parent()) && common.IsInvoke():
 		return r.hierarchy()[site]
 	case r.closed && !isGeneric(site.Parent()):

@@ -47,6 +47,8 @@ type Options struct {
 	// Targets names the functions that dynamic calls reach, by the call's
 	// FILE:LINE or the function that holds it. It is taken on trust.
 	Targets map[string][]string
+	// NoFlow and NoTypes each turn off one kind of evidence for the targets of dynamic calls.
+	NoFlow, NoTypes bool
 	// Whole says that every package of the SSA program was built from source,
 	// with generic functions instantiated.
 	Whole bool
@@ -86,7 +88,7 @@ type unit struct {
 func Lower(pkgs []*ssa.Package, opt Options) (*Program, error) {
 	l := &lowering{
 		Options:  opt,
-		resolver: newResolver(pkgs, opt.Whole),
+		resolver: newResolver(pkgs, opt),
 		model:    modelFor(opt.Arch),
 		sizes:    cmp.Or(types.SizesFor("gc", opt.Arch), types.SizesFor("gc", "amd64")),
 		out:      Program{Program: &cfg.Program{Layout: cfg.Estimate}, IDs: map[*ssa.Function]cfg.FuncID{}},

@@ -13,8 +13,20 @@ import (
 // maxListed is the number of places that one assumption names.
 const maxListed = 20
 
-// Record notes an indirect call. It adds no edges: [Linker.Call] does that.
-func (l *Linker) Record(s Site) { l.sites = append(l.sites, s) }
+// Record notes an indirect call, and lists it in the program. It adds no edges: [Linker.Call] does that.
+func (l *Linker) Record(s Site) {
+	l.sites = append(l.sites, s)
+	targets := s.Funcs
+	if s.Any && targets == nil {
+		targets = l.escaped
+	} else if s.Any {
+		targets = slices.Concat(targets, l.escaped)
+	}
+	l.prog.Sites = append(l.prog.Sites, cfg.Site{
+		Func: s.Func, Addr: s.Addr, Pos: s.Pos, Tail: s.Tail,
+		Targets: targets, Unknown: s.Any || s.Outside != nil, Basis: s.Basis.String(), Assumes: s.Assumes,
+	})
+}
 
 // Assume notes that the graph of a function is true only if a sentence is.
 func (l *Linker) Assume(in cfg.FuncID, sentence string) {

@@ -25,7 +25,30 @@ const (
 	Types                 // no other function has a type that fits
 	Taken                 // there is none: the call may reach any function whose address is taken
 	User                  // the user named them
+	Recorded              // a recorded run called them, and the user says that every run is like it
 )
+
+var basisNames = [...]string{
+	Constant: "constant", Flow: "flow", Types: "types", Taken: "taken", User: "user", Recorded: "run",
+}
+
+// String returns the word for b in [cfg.Site.Basis].
+func (b Basis) String() string { return basisNames[b] }
+
+// manyTargets is the number of targets above which an analysis has hardly narrowed a call down.
+const manyTargets = 8
+
+// IsGuess reports whether a call's targets are a wide guess: they cover every real run, but most of them are
+// probably never called there.
+func IsGuess(s *cfg.Site) bool {
+	switch s.Basis {
+	case Taken.String():
+		return s.Unknown || len(s.Targets) > 1
+	case Flow.String(), Types.String():
+		return len(s.Targets) > manyTargets
+	}
+	return false
+}
 
 // Callees is what one call may run.
 type Callees struct {

@@ -169,3 +169,11 @@ func (rules Rules[F]) CheckUsed() error {
 	}
 	return nil
 }
+
+// Line returns the FILE:LINE by which a rule names a call, or "" if the call has no line.
+func Line(s *cfg.Site) string {
+	if s.Pos == nil || s.Pos.Line == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%s:%d", display.BaseName(s.Pos.File), s.Pos.Line)
+}

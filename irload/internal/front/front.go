@@ -37,6 +37,7 @@ type Options struct {
 	Dir             string
 	Warn            func(message string)
 	DebugDirs       []string
+	NoFlow, NoTypes bool
 }
 
 // Warnf tells the user something that is no error, if anyone listens.

@@ -54,6 +54,8 @@ func loadSSA(ctx context.Context, tool *gobuild.Tool, patterns []string, opt fro
 		Base:    opt.Base,
 		Strict:  opt.NoGoAssumptions,
 		Targets: opt.Targets,
+		NoFlow:  opt.NoFlow,
+		NoTypes: opt.NoTypes,
 		Whole:   true,
 		Entry: func(name string) bool {
 			names = append(names, name)

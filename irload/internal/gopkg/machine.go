@@ -253,6 +253,15 @@ func (r *reader) add(prog *cfg.Program) {
 	}
 	r.out.Funcs = append(r.out.Funcs, prog.Funcs...)
 	r.out.Gaps = append(r.out.Gaps, prog.Gaps...)
+	for _, s := range prog.Sites {
+		if offset > 0 {
+			s.Func, s.Targets = s.Func+offset, slices.Clone(s.Targets)
+			for i := range s.Targets {
+				s.Targets[i] += offset
+			}
+		}
+		r.out.Sites = append(r.out.Sites, s)
+	}
 	for _, a := range prog.Assumptions {
 		r.assume("%s", a)
 	}

@@ -17,12 +17,13 @@ const defaultBase = 0x100000
 
 // An estimator builds the graph of a program from its IR.
 type estimator struct {
-	p     *program
-	prog  *cfg.Program
-	ids   map[*global]cfg.FuncID
-	flow  *flow
-	rules calls.Rules[*global]
-	link  *calls.Linker
+	p      *program
+	prog   *cfg.Program
+	ids    map[*global]cfg.FuncID
+	flow   *flow
+	noFlow bool
+	rules  calls.Rules[*global]
+	link   *calls.Linker
 	// bySignature groups the escaped functions, which are those that unknown code may call.
 	bySignature map[string][]cfg.FuncID
 	lists       map[**global]calls.Callees // what callees returned for each slice
@@ -42,7 +43,7 @@ func estimate(ctx context.Context, p *program, opt front.Options) (*cfg.Program,
 		return nil, err
 	}
 	e := &estimator{
-		p: p, prog: prog, rules: rules, ids: map[*global]cfg.FuncID{},
+		p: p, prog: prog, rules: rules, noFlow: opt.NoFlow, ids: map[*global]cfg.FuncID{},
 		bySignature: map[string][]cfg.FuncID{}, lists: map[**global]calls.Callees{},
 	}
 	e.trace()
@@ -92,7 +93,7 @@ func (e *estimator) trace() {
 	var escaped []cfg.FuncID
 	for i, g := range e.p.funcs {
 		e.ids[g] = cfg.FuncID(i)
-		if e.flow.escaped(g) {
+		if e.flow.escaped(g) || e.noFlow && e.flow.carried(g) {
 			key := signature(g.Func.Result, g.Func.Params)
 			e.bySignature[key] = append(e.bySignature[key], e.ids[g])
 			escaped = append(escaped, e.ids[g])

@@ -274,3 +274,6 @@ func (w *flow) callee(g *global, v ir.Value) int32 {
 
 // escaped reports whether unknown code may hold the address of a function.
 func (w *flow) escaped(g *global) bool { return w.escapes[w.vertex(g)] }
+
+// carried reports whether the address of a function is taken at all.
+func (w *flow) carried(g *global) bool { return w.carries[w.vertex(g)] }

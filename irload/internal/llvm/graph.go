@@ -309,7 +309,7 @@ func (b *builder) indirectCall(in *ir.Instr) calls.Site {
 	switch {
 	case rule != nil:
 		site.Callees, site.Basis, site.Assumes = b.callees(rule.Targets), calls.User, rule.Assumes
-	case traced != nil:
+	case traced != nil && !b.noFlow:
 		site.Callees, site.Basis = b.callees(traced), calls.Flow
 		site.Assumes = "A function pointer is changed only through the variable that holds it, " +
 			"and never by a write out of bounds."

@@ -1,0 +1,77 @@
+package calls
+
+import (
+	"slices"
+
+	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/internal/base/bitset"
+	"github.com/cachevet/cachevet/internal/base/digraph"
+	"github.com/cachevet/cachevet/internal/program"
+	"github.com/cachevet/cachevet/internal/program/footprint"
+)
+
+// A loopCounter knows during which loops each function can run. Loops are numbered
+// through the whole program, and those of synthetic functions do not count.
+type loopCounter struct {
+	prog      *program.Program
+	first     []int32      // by function: the number of its first loop
+	component []int32      // by function, in the call graph
+	above     []bitset.Set // by component
+	scratch   *bitset.Union
+}
+
+func countLoops(p *program.Program) *loopCounter {
+	c := &loopCounter{prog: p}
+	total := int32(0)
+	for id := range cfg.FuncID(len(p.CFG.Funcs)) {
+		c.first = append(c.first, total)
+		total += int32(len(c.loops(id)))
+	}
+	component, count := p.Calls().Components()
+	c.component, c.above, c.scratch = component, make([]bitset.Set, count), bitset.NewUnion(int(total))
+	var members []digraph.Arc
+	for id, n := range component {
+		members = append(members, digraph.Arc{From: n, To: int32(id)})
+	}
+	byComponent := digraph.New(count, members)
+	for n := int32(count) - 1; n >= 0; n-- { // callers first
+		for _, id := range byComponent.Out(n) {
+			for _, call := range p.Callers(cfg.FuncID(id)) {
+				c.add(call)
+			}
+		}
+		c.above[n] = c.scratch.Take()
+	}
+	return c
+}
+
+func (c *loopCounter) loops(id cfg.FuncID) []cfg.Loop {
+	if !c.prog.Reached(id) || c.prog.Func(id).Synthetic {
+		return nil
+	}
+	return c.prog.Loops(id)
+}
+
+// add puts the loops during which an edge can run into the scratch set.
+func (c *loopCounter) add(ref cfg.EdgeRef) {
+	c.scratch.AddSet(c.above[c.component[ref.Func]])
+	for i, l := range c.loops(ref.Func) {
+		if _, inside := slices.BinarySearch(l.Edges, ref.Edge); inside {
+			c.scratch.Add(c.first[ref.Func] + int32(i))
+		}
+	}
+}
+
+// around returns the number of loops during which an edge can run.
+func (c *loopCounter) around(ref cfg.EdgeRef) int {
+	c.add(ref)
+	return c.scratch.Take().Count(bitset.All)
+}
+
+// countLines returns the number of lines that the targets of a call can fetch on their way back to it.
+func countLines(p *program.Program, lines *footprint.Index, site program.Site) int {
+	edges := p.Func(site.Func).Edges
+	isOther := func(i int32) bool { return edges[i].Kind != cfg.Call }
+	calls := slices.DeleteFunc(slices.Clone(p.Out(site.Func, edges[site.Edge].To)), isOther)
+	return lines.Of(site.Func, calls).Lines.Count(bitset.All)
+}
