@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/tools/go/analysis"
 
+	"github.com/cachevet/cachevet/internal/ask/directive"
 	"github.com/cachevet/cachevet/internal/base/textfile"
 )
 
@@ -71,7 +72,8 @@ func (f *files) pos(file string, number, col int) token.Pos {
 // sources returns the text of the user's own files.
 func (u *unit) sources() (map[string][]byte, error) {
 	texts := map[string][]byte{}
-	for _, name := range u.names {
+	others := slices.DeleteFunc(slices.Clone(u.OtherFiles), func(name string) bool { return !directive.IsCompiledByGo(name) })
+	for _, name := range append(others, u.names...) {
 		text, err := u.read(name)
 		if err != nil {
 			return nil, err

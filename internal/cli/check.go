@@ -60,7 +60,7 @@ func runCheck(ctx context.Context, j *job, out *findingWriter) error {
 	if err != nil {
 		return err
 	}
-	opt.Sources, err = goSources(ctx, p, j.args)
+	opt.Sources, err = goSources(ctx, j.args)
 	if err != nil {
 		return err
 	}

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/tools/go/packages"
 
-	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/internal/ask/directive"
 	"github.com/cachevet/cachevet/internal/base/textfile"
 )
 
@@ -21,11 +21,7 @@ import (
 //
 // The arguments have been loaded as a program, so they are of one kind and none
 // is an option.
-func goSources(ctx context.Context, p *cfg.Program, args []string) (map[string][]byte, error) {
-	inGo := func(f *cfg.Func) bool { return f.Pos != nil && strings.HasSuffix(f.Pos.File, ".go") }
-	if !slices.ContainsFunc(p.Funcs, inGo) {
-		return nil, nil
-	}
+func goSources(ctx context.Context, args []string) (map[string][]byte, error) {
 	var patterns []string
 	for _, arg := range args {
 		matches, _ := filepath.Glob(arg) // a malformed one is no wildcard
@@ -35,7 +31,7 @@ func goSources(ctx context.Context, p *cfg.Program, args []string) (map[string][
 		for _, name := range matches {
 			info, err := os.Stat(name)
 			if name == "-" || err == nil && !info.IsDir() && !strings.HasSuffix(name, ".go") {
-				return nil, nil // a Go binary
+				return nil, nil // a binary, IR or a graph
 			}
 			if err == nil && filepath.IsLocal(name) {
 				name = "./" + filepath.Clean(name)
@@ -51,7 +47,8 @@ func goSources(ctx context.Context, p *cfg.Program, args []string) (map[string][
 	}
 	sources := map[string][]byte{}
 	for _, pkg := range found {
-		for _, name := range pkg.GoFiles {
+		others := slices.DeleteFunc(pkg.OtherFiles, func(name string) bool { return !directive.IsCompiledByGo(name) })
+		for _, name := range append(others, pkg.GoFiles...) {
 			sources[name], err = textfile.Read(name, textfile.MaxSize)
 			if err != nil {
 				return nil, err

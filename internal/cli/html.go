@@ -36,7 +36,7 @@ func (j *job) writeHTML(ctx context.Context, w io.Writer, r *exact.Result, found
 // classifyHTML writes classify's report, which after Ctrl-C has no hotspots.
 func (j *job) classifyHTML(ctx context.Context, w io.Writer, s *ask.Subject, r *exact.Result) error {
 	var found *finding.Report
-	own, err := goSources(ctx, r.Program, j.args)
+	own, err := goSources(ctx, j.args)
 	if err == nil {
 		found, err = j.check(ctx, s, check.Options{Sources: own})
 	}

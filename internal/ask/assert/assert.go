@@ -102,7 +102,8 @@ func (c *Checker) Finish() {
 func (c *Checker) read() []*written {
 	var all []*written
 	var unread, stale []string
-	names := c.files.Names()
+	names, g := c.files.Names(), c.subject.Program.CFG
+	c.reportLostFiles()
 	for _, name := range names {
 		text, err := c.files.Read(name)
 		if err != nil {
@@ -139,7 +140,7 @@ func (c *Checker) read() []*written {
 	case unread != nil:
 		c.report.Notef("%s could not be read, so any directives there were not checked "+
 			"(-source-root says where to look): %s.", display.Count(len(unread), "source file"), display.Some(unread, 5))
-	case len(names) == 0 && c.subject.Program.CFG.Layout != cfg.Given && c.files.Own == nil:
+	case len(names) == 0 && g.Layout != cfg.Given && c.files.Own == nil && g.Gaps == nil:
 		c.report.Notef("The input names no source files, so no directives were checked: compile with -g.")
 	}
 	return all
@@ -149,6 +150,10 @@ func (c *Checker) read() []*written {
 func (c *Checker) check(ctx context.Context, w *written) error {
 	if w.Problem != "" && !w.Excluded {
 		c.refuse(w, w.Problem)
+		return nil
+	}
+	if why := c.gapAt(w); why != "" && !w.Excluded {
+		c.refuse(w, why)
 		return nil
 	}
 	var claims []claim

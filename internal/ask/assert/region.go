@@ -21,13 +21,17 @@ type region struct {
 	frame *cfg.Pos
 	// code holds the region's pieces, by edge.
 	code map[int32][]srcmap.Piece
+	// included reports whether a frame is code that an #include line brings into
+	// the stretch. It is nil if there is no such line.
+	included func(frame *cfg.Pos) bool
 }
 
 // regions returns every copy of a stretch of source.
 func (c *Checker) regions(file string, stretch directive.Range) []*region {
 	var all []*region
 	for _, x := range c.files.Files[file] {
-		if x.To < stretch.From.Line || x.From > stretch.To.Line {
+		template := region{file: file, stretch: stretch, fn: x.Func, included: c.includedBy(file, stretch, x.Func)}
+		if template.included == nil && (x.To < stretch.From.Line || x.From > stretch.To.Line) {
 			continue
 		}
 		f, byCopy := c.subject.Program.Func(x.Func), map[srcmap.Copy]*region{}
@@ -36,14 +40,15 @@ func (c *Checker) regions(file string, stretch directive.Range) []*region {
 				continue
 			}
 			for p := range srcmap.Pieces(&f.Edges[i]) {
-				frame := outermostIn(p.Pos, file, stretch)
+				frame := template.outermost(p.Pos)
 				if frame == nil {
 					continue
 				}
 				id := c.files.CopyOf(frame)
 				if byCopy[id] == nil {
-					byCopy[id] = &region{file, stretch, x.Func, id, frame, map[int32][]srcmap.Piece{}}
-					all = append(all, byCopy[id])
+					r := template
+					r.copy, r.frame, r.code = id, frame, map[int32][]srcmap.Piece{}
+					byCopy[id], all = &r, append(all, &r)
 				}
 				byCopy[id].code[i] = append(byCopy[id].code[i], p)
 			}
@@ -52,11 +57,40 @@ func (c *Checker) regions(file string, stretch directive.Range) []*region {
 	return all
 }
 
-// outermostIn returns the outermost frame of pos that is in a stretch of
-// source, or nil.
-func outermostIn(pos *cfg.Pos, file string, stretch directive.Range) (found *cfg.Pos) {
+// includedBy returns the test for [region.included] in the function id. Included
+// code has positions in another file, so it is known only by lying in a copy of the
+// source function around the stretch.
+func (c *Checker) includedBy(file string, stretch directive.Range, id cfg.FuncID) func(*cfg.Pos) bool {
+	outline, _ := c.files.Outline(file) // a file that does not parse has no stretches
+	around := outline.Enclosing(directive.Func, stretch.From)
+	if around == nil || !outline.Includes(stretch) {
+		return nil
+	}
+	host, copies := around[0], map[srcmap.Copy]bool{}
+	note := func(pos *cfg.Pos) {
+		for ; pos != nil; pos = pos.Caller {
+			if pos.File == file && host.Contains(sources.Point(pos)) {
+				copies[c.files.CopyOf(pos)] = true
+			}
+		}
+	}
+	f := c.subject.Program.Func(id)
+	note(f.Pos)
+	for i := range f.Edges {
+		for p := range srcmap.Pieces(&f.Edges[i]) {
+			note(p.Pos)
+		}
+	}
+	return func(frame *cfg.Pos) bool {
+		return frame.File != file && copies[c.files.CopyOf(frame)] && outline.MayInclude(stretch, host, frame.File)
+	}
+}
+
+// outermost returns the outermost frame of pos that is in r's stretch of source, in
+// any copy, or nil.
+func (r *region) outermost(pos *cfg.Pos) (found *cfg.Pos) {
 	for ; pos != nil; pos = pos.Caller {
-		if pos.File == file && stretch.Contains(sources.Point(pos)) {
+		if pos.File == r.file && r.stretch.Contains(sources.Point(pos)) || r.included != nil && r.included(pos) {
 			found = pos
 		}
 	}
@@ -65,7 +99,7 @@ func outermostIn(pos *cfg.Pos, file string, stretch directive.Range) (found *cfg
 
 // isIn reports whether code at pos belongs to r.
 func (c *Checker) isIn(r *region, pos *cfg.Pos) bool {
-	frame := outermostIn(pos, r.file, r.stretch)
+	frame := r.outermost(pos)
 	return frame != nil && c.files.CopyOf(frame) == r.copy
 }
 
@@ -80,7 +114,7 @@ func (c *Checker) isWhole(r *region, node *directive.Node) bool {
 // declared inside the claim's node.
 func (c *Checker) isClosure(cl claim) bool {
 	pos := c.subject.Program.Func(cl.fn).Pos
-	return cl.copy == 0 && !c.isWhole(cl.region, cl.node) && outermostIn(pos, cl.file, cl.node.Range) != nil
+	return cl.copy == 0 && !c.isWhole(cl.region, cl.node) && cl.outermost(pos) != nil
 }
 
 // sortLoops returns the edges of the loops that were made from a claim's code, and

@@ -143,6 +143,13 @@ func IsAssembly(name string) bool {
 	return slices.Contains([]string{".s", ".sx", ".asm"}, strings.ToLower(path.Ext(name)))
 }
 
+// IsCompiledByGo reports whether a file of a Go package, other than a Go file, is
+// text that the go command compiles or includes.
+func IsCompiledByGo(name string) bool {
+	endings := []string{".c", ".cc", ".cpp", ".cxx", ".m", ".h", ".hh", ".hpp", ".hxx"}
+	return IsAssembly(name) || slices.Contains(endings, strings.ToLower(path.Ext(name)))
+}
+
 // Mentioned is a quick test that is true of every text with a directive.
 func Mentioned(text []byte) bool {
 	lower := bytes.ToLower(text)

@@ -56,7 +56,12 @@ func (s *Files) Names() []string {
 	if s.Own != nil {
 		return slices.Sorted(maps.Keys(s.Own))
 	}
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.Files)), func(name string) bool {
+	names := slices.Collect(maps.Keys(s.Files))
+	for _, gap := range s.prog.CFG.Gaps {
+		names = append(names, gap.Files...)
+	}
+	slices.Sort(names)
+	return slices.DeleteFunc(slices.Compact(names), func(name string) bool {
 		return !directive.IsSource(name) || isRustLibrary(name)
 	})
 }
