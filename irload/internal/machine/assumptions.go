@@ -3,6 +3,7 @@ package machine
 import (
 	"debug/elf"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/cachevet/cachevet/internal/base/display"
@@ -140,6 +141,7 @@ func (g *builder) assumeOf(items []string, sentence string) {
 func (g *builder) listAssumptions() {
 	s := g.survey()
 	g.assumeFile(s)
+	g.assumeOfSections()
 	g.assumeReturns(s)
 	g.assumeCallbacks(s)
 	g.assumeSites(s)
@@ -170,6 +172,20 @@ func (g *builder) assumeFile(s *survey) {
 		"with no data in between.")
 	g.assume(s.bound && m.Type == elf.ET_DYN && !m.Executable,
 		"No other library replaces a function that this file defines.")
+}
+
+// assumeOfSections lists what the image takes for granted of code that is reached.
+func (g *builder) assumeOfSections() {
+	subjects := map[string][]string{}
+	for _, a := range g.image.Assumptions {
+		runs := func(f *function) bool { return f.addr < a.Start+a.Size && a.Start < f.end && g.link.Reached(f.id) }
+		if !slices.Contains(subjects[a.Text], a.Subject) && slices.ContainsFunc(g.all, runs) {
+			subjects[a.Text] = append(subjects[a.Text], a.Subject)
+		}
+	}
+	for _, text := range slices.Sorted(maps.Keys(subjects)) {
+		g.assumeOf(subjects[text], text)
+	}
 }
 
 func (g *builder) assumeReturns(s *survey) {

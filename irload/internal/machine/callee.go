@@ -93,6 +93,12 @@ func (p *program) returns(c callee) bool {
 	return !p.stopsByName(c)
 }
 
+// stopsByGuess is like stopsByName, but does not count what is declared.
+func (p *program) stopsByGuess(c callee) bool {
+	_, declared := p.scope.Returns[c.importName()]
+	return !declared && p.stopsByName(c)
+}
+
 // stopsByName reports whether c is an import whose name says that it does not return,
 // or of which the IR says so.
 func (p *program) stopsByName(c callee) bool {

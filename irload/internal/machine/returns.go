@@ -234,7 +234,7 @@ func (d *decoder) doubtGuesses() (found bool) {
 		if !isCall(last.Flow) || d.doubted[last.addr] != 0 {
 			continue
 		}
-		byName := !last.comesBack && slices.ContainsFunc(last.calls, d.stopsByName)
+		byName := !last.comesBack && slices.ContainsFunc(last.calls, d.stopsByGuess)
 		beforeData := d.image.MarkAt(last.end()).Data && !d.literals[last.end()] &&
 			slices.ContainsFunc(last.calls, func(c callee) bool { return c.importName() != "" && !d.stopsByName(c) })
 		if !byName && !beforeData {

@@ -92,7 +92,9 @@ func (d *decoder) deadCode() (dead []span, bounded bool) {
 }
 
 // mayBeGuessed reports whether it is only a guess that a call of c does not come back.
-func (p *program) mayBeGuessed(c callee) bool { return p.returns(c) || p.stopsByName(c) }
+func (p *program) mayBeGuessed(c callee) bool {
+	return p.returns(c) && !p.stopsByName(c) || p.stopsByGuess(c)
+}
 
 // appendUnexplained adds the parts of a hole between blocks that nothing explains.
 func (d *decoder) appendUnexplained(gaps []span, hole span) []span {

@@ -12,7 +12,6 @@ import (
 	"strconv"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/cachemodel/cfg"
@@ -71,14 +70,11 @@ func holdOnce(t *testing.T, p *cfg.Program, log string) {
 	if len(p.Funcs) > 500 {
 		c.Policy = cachemodel.LRU
 	}
-	t0 := time.Now()
 	res, err := exact.Classify(t.Context(), p, c, exact.Options{Budget: 200_000})
 	if err != nil {
 		t.Fatal(err)
 	}
-	t1 := time.Now()
 	r := replay(t, log, res)
-	t.Log("TIME", t1.Sub(t0), time.Since(t1), r.Addresses)
 	hits := r.Classes[exact.AlwaysHit.String()].Ran
 	if r.Failed() || r.Ambiguous > 0 || r.Checked < 500 || hits == 0 || r.InHandlers > r.Checked {
 		var text strings.Builder
