@@ -129,8 +129,13 @@ func (p *program) walkOffsets(t offsets, size uint64) {
 	if t.Size < 4 { // almost any short offset leads to code
 		patience = 2
 	}
-	data, misses := m.Bytes(t.start), 0
-	for i := uint64(0); i+step <= uint64(len(data)) && (i < size || misses < patience); i += step {
+	// In a stripped file almost any number may lead to a function, so entries of which
+	// nothing more is known cannot keep the walk going for ever.
+	data, misses, doubts := m.Bytes(t.start), 0, 0
+	for i := uint64(0); i+step <= uint64(len(data)); i += step {
+		if i >= size && (misses >= patience || doubts >= patience*patience) {
+			break
+		}
 		entry := image.Uint(data[i:i+step], m.Order)
 		target := t.Target(entry) & m.Mask()
 		if i == 0 && p.isInsideFunction(target) && size == 0 { // it is the table of a switch
@@ -139,6 +144,10 @@ func (p *program) walkOffsets(t offsets, size uint64) {
 		misses++
 		if (entry != 0 || t.Anchor != t.start) && p.takeOffset(t.start+i, target) {
 			misses = 0
+			doubts++
+			if p.funcs[p.pointAt(target).addr] != nil {
+				doubts = 0
+			}
 		}
 	}
 }

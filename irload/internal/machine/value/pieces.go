@@ -12,8 +12,13 @@ import (
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 )
 
-// maxPieces is the limit on the numbers that are kept for one expression.
-const maxPieces = 1 << 10
+const (
+	// maxPieces is the limit on the numbers that are kept for one expression.
+	maxPieces = 1 << 10
+	// maxTerms is the most additions and loads that go into one address, not counting
+	// those that were folded. The large code model of x86-64 needs all three.
+	maxTerms = 3
+)
 
 // Assembled returns, with repeats, the addresses that the function may build from
 // constants.
@@ -26,7 +31,7 @@ func (a *Analysis) Assembled() []uint64 {
 		switch a.exprs[x].kind {
 		case offset, sum, diff, or:
 			// What pieces remembers of x may lack numbers, if x lies on a cycle.
-			for _, c := range a.combine(x, 0) {
+			for _, c := range a.combine(x, maxTerms) {
 				if a.image.MayPoint(c) {
 					all = append(all, c)
 				}
@@ -69,69 +74,83 @@ func (a *Analysis) fromFixedRegisters() []uint64 {
 	return all
 }
 
-// pieces returns the numbers that x is on some paths.
-func (a *Analysis) pieces(x id, depth int) []uint64 {
-	if e := &a.exprs[x]; e.kind == constant {
+// A building is an expression, with the number of terms that may go into it.
+type building struct {
+	x     id
+	terms int32
+}
+
+// pieces returns the numbers that x is on some paths, by way of at most so many
+// additions and loads. The caller must not change them.
+func (a *Analysis) pieces(x id, terms int) []uint64 {
+	switch e := &a.exprs[x]; {
+	case e.kind == constant:
 		return []uint64{e.c}
+	case e.kind < constant:
+		return nil
+	case a.isCopy(x):
+		return a.groupOf(x).gather(func(g *group) *answer { return &g.pieces[terms] }, func(leaf id) []uint64 {
+			if a.exprs[leaf].kind == load {
+				return a.literals(a.exprs[leaf], terms)
+			}
+			return a.pieces(leaf, terms)
+		})
 	}
-	all, ok := a.built[x]
-	if ok || depth > maxDepth {
+	key := building{x, int32(terms)}
+	all, ok := a.built[key]
+	if ok {
 		return all
 	}
 	if a.built == nil {
-		a.built = map[id][]uint64{}
+		a.built = map[building][]uint64{}
 	}
-	a.built[x] = nil // a cycle adds nothing
-	all = a.combine(x, depth+1)
-	slices.Sort(all)
-	all = slices.Compact(all)
-	all = all[:min(len(all), maxPieces)]
-	a.built[x] = all
+	a.built[key] = nil // a cycle adds nothing
+	all = (&union{numbers: a.combine(x, terms), own: true}).sorted()
+	a.built[key] = all
 	return all
 }
 
-// combine computes the numbers of x from those of its operands.
-func (a *Analysis) combine(x id, depth int) (all []uint64) {
+// combine computes the numbers of an arithmetic expression from those of its operands.
+func (a *Analysis) combine(x id, terms int) (all []uint64) {
 	e := a.exprs[x]
+	adds := e.kind == offset || e.kind == sum || e.kind == diff
+	if adds {
+		terms--
+	}
 	each := func(operands []uint64, op func(uint64) uint64) {
 		for _, c := range operands {
-			all = append(all, op(c)&a.word)
+			// Small sums are the values of counters, of which there is no end.
+			const small = 1 << 16
+			if c = op(c) & a.word; !adds || (c+small)&a.word >= 2*small || a.image.MayPoint(c) {
+				all = append(all, c)
+			}
 		}
 	}
 	pairs := func(op func(c, d uint64) uint64) {
-		for _, c := range a.pieces(e.a, depth) {
-			if len(all) < maxTable {
-				each(a.pieces(e.b, depth), func(d uint64) uint64 { return op(c, d) })
+		for _, c := range a.pieces(e.a, terms) {
+			if len(all) < maxPieces {
+				each(a.pieces(e.b, terms), func(d uint64) uint64 { return op(c, d) })
 			}
 		}
 	}
-	switch e.kind {
-	case offset:
-		each(a.piecesOrHalves(e.a, depth, 0xfff), func(c uint64) uint64 { return c + e.c })
-	case masked:
-		operands := a.pieces(e.a, depth)
-		if e.c == 0xffff { // as ARM's movt keeps the lower half
-			operands = a.piecesOrHalves(e.a, depth, ^e.c)
-		}
-		each(operands, func(c uint64) uint64 { return c & e.c })
-	case shl:
-		each(a.pieces(e.a, depth), func(c uint64) uint64 { return c << e.c })
-	case signed:
-		each(a.pieces(e.a, depth), func(c uint64) uint64 { return extend(c, a.sizeMask(e.size)) })
-	case sum:
+	switch {
+	case terms < 0:
+	case e.kind == offset:
+		each(a.piecesOrHalves(e.a, terms, 0xfff), func(c uint64) uint64 { return c + e.c })
+	case e.kind == masked && e.c == 0xffff: // as ARM's movt keeps the lower half
+		each(a.piecesOrHalves(e.a, terms, ^e.c), func(c uint64) uint64 { return c & e.c })
+	case e.kind == masked:
+		each(a.pieces(e.a, terms), func(c uint64) uint64 { return c & e.c })
+	case e.kind == shl:
+		each(a.pieces(e.a, terms), func(c uint64) uint64 { return c << e.c })
+	case e.kind == signed:
+		each(a.pieces(e.a, terms), func(c uint64) uint64 { return extend(c, a.sizeMask(e.size)) })
+	case e.kind == sum:
 		pairs(func(c, d uint64) uint64 { return c + d })
-	case diff:
+	case e.kind == diff:
 		pairs(func(c, d uint64) uint64 { return c - d })
-	case or:
+	case e.kind == or && a.exprs[e.b].kind == constant, e.kind == or && a.exprs[e.a].bits&a.exprs[e.b].bits == 0:
 		pairs(func(c, d uint64) uint64 { return c | d })
-	case merge, either, kept, load:
-		for _, s := range a.sources(x, true) {
-			if part := a.exprs[s.x]; part.kind == load {
-				all = append(all, a.literals(part, depth)...)
-			} else if s.x != x && part.kind != merge && part.kind != either && part.kind != kept {
-				all = append(all, a.pieces(s.x, depth)...)
-			}
-		}
 	}
 	return all
 }
@@ -139,9 +158,9 @@ func (a *Analysis) combine(x id, depth int) (all []uint64) {
 // piecesOrHalves is like pieces, but lets a value that was lost stand for each of
 // the function's constants that has none of the given bits. Half an address is lost
 // when it is parked in a floating-point register, or kept across outlined code.
-func (a *Analysis) piecesOrHalves(x id, depth int, zeros uint64) []uint64 {
+func (a *Analysis) piecesOrHalves(x id, terms int, zeros uint64) []uint64 {
 	if a.exprs[x].kind != unknown || a.exprs[x].bits < 1<<32-1 {
-		return a.pieces(x, depth)
+		return a.pieces(x, terms)
 	}
 	halves, ok := a.halves[zeros]
 	if !ok {
@@ -160,16 +179,19 @@ func (a *Analysis) piecesOrHalves(x id, depth int, zeros uint64) []uint64 {
 
 // literals returns what a load may read from constants or from a literal pool,
 // which is writable if its function runs from RAM.
-func (a *Analysis) literals(e expr, depth int) []uint64 {
+func (a *Analysis) literals(e expr, terms int) []uint64 {
+	if terms == 0 || e.size < 4 {
+		return nil
+	}
 	var all []uint64
-	for _, addr := range a.pieces(e.a, depth) {
+	for _, addr := range a.pieces(e.a, terms-1) {
 		if c, ok := a.image.Constant(addr, int(e.size)); ok {
 			all = append(all, c)
 		} else if b := a.image.Code(addr); len(b) >= int(e.size) {
 			all = append(all, image.Uint(b[:e.size], a.image.Order))
 		}
 	}
-	return all
+	return (&union{numbers: all, own: true}).sorted()
 }
 
 // Offsets describes numbers in memory that stand for addresses: each is shifted
@@ -191,15 +213,18 @@ func (o Offsets) Target(entry uint64) uint64 {
 // EachOffsets reports every place where the function adds an address to a number
 // that it loads, with the addresses of the tables that it may load that from.
 func (a *Analysis) EachOffsets(report func(o Offsets, tables []uint64)) {
-	try := func(entry id, anchors func() []uint64) {
+	try := func(entry id, anchors []uint64) {
+		if !slices.ContainsFunc(anchors, a.image.MayPoint) {
+			return
+		}
 		for _, s := range a.sources(entry, a.exprs[entry].kind == load) {
 			o, from, ok := a.asEntry(s.x)
 			if !ok {
 				continue
 			}
-			for _, anchor := range anchors() {
+			tables := a.addresses(from, 0)
+			for _, anchor := range anchors {
 				// A small number is an anchor only if a table is in sight.
-				tables := a.addresses(from, 0)
 				if a.image.Near(anchor) || a.image.Code(anchor) != nil && tables != nil {
 					o.Anchor = anchor
 					report(o, tables)
@@ -209,11 +234,11 @@ func (a *Analysis) EachOffsets(report func(o Offsets, tables []uint64)) {
 	}
 	for _, e := range a.exprs {
 		switch {
-		case e.kind == offset && a.image.MayPoint(e.c):
-			try(e.a, func() []uint64 { return []uint64{e.c} })
+		case e.kind == offset:
+			try(e.a, []uint64{e.c})
 		case e.kind == sum && len(a.constants) > 0:
-			try(e.a, func() []uint64 { return a.pieces(e.b, 0) })
-			try(e.b, func() []uint64 { return a.pieces(e.a, 0) })
+			try(e.a, a.pieces(e.b, maxTerms-1))
+			try(e.b, a.pieces(e.a, maxTerms-1))
 		}
 	}
 }
@@ -234,10 +259,9 @@ func (a *Analysis) asEntry(x id) (o Offsets, from id, ok bool) {
 // addresses returns the addresses in the image that x may be, if its unknown terms
 // are 0.
 func (a *Analysis) addresses(x id, depth int) []uint64 {
-	const maxTerms = 4
 	var all []uint64
 	switch e := a.exprs[x]; {
-	case depth > maxTerms:
+	case depth > maxTerms+1:
 	case e.kind == offset:
 		for _, c := range a.addresses(e.a, depth+1) {
 			all = append(all, (c+e.c)&a.word)
@@ -248,7 +272,7 @@ func (a *Analysis) addresses(x id, depth int) []uint64 {
 	case e.kind == sum:
 		all = append(a.addresses(e.a, depth+1), a.addresses(e.b, depth+1)...)
 	case e.kind != shl:
-		all = slices.Clone(a.pieces(x, 0))
+		all = slices.Clone(a.pieces(x, maxTerms-1))
 	}
 	all = slices.DeleteFunc(all, func(c uint64) bool { return !a.image.MayPoint(c) })
 	if len(all) == 0 {

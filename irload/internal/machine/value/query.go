@@ -272,48 +272,43 @@ func (a *Analysis) LoadsStack(block int32) bool {
 	return a.exprs[stack].kind == load
 }
 
-// mayBe returns the constants that x is on some paths.
+// mayBe returns the constants that x is on some paths. Unlike pieces, it follows no
+// sum back through a copy. The caller must not change the result.
 func (a *Analysis) mayBe(x id, depth int) []uint64 {
 	const maxParts = 6
-	if a.maybe == nil {
-		a.maybe = map[id][]uint64{}
-	}
-	all, ok := a.maybe[x]
-	if ok || depth > maxParts {
-		return all
-	}
+	var all []uint64
 	apply := func(part id, op func(uint64) uint64) {
 		for _, c := range a.mayBe(part, depth+1) {
 			all = append(all, op(c)&a.word)
 		}
 	}
-	switch e := a.exprs[x]; e.kind {
-	case constant:
+	switch e := a.exprs[x]; {
+	case e.kind == constant:
 		return []uint64{e.c}
-	case offset:
+	case a.isCopy(x):
+		return a.groupOf(x).gather(func(g *group) *answer { return &g.constants }, a.constantsOfLeaf)
+	case depth > maxParts:
+	case e.kind == offset:
 		apply(e.a, func(c uint64) uint64 { return c + e.c })
-	case masked:
+	case e.kind == masked:
 		apply(e.a, func(c uint64) uint64 { return c & e.c })
-	case or:
-		if other := a.exprs[e.b]; other.kind == constant {
-			apply(e.a, func(c uint64) uint64 { return c | other.c })
-		}
-	case merge, either, kept, load:
-		for _, s := range a.sources(x, true) {
-			switch part := a.exprs[s.x]; {
-			case part.kind == constant || part.kind == or:
-				apply(s.x, func(c uint64) uint64 { return c })
-			case part.kind == load && int(part.size) == a.image.WordSize: // from a GOT
-				for _, addr := range a.mayBe(part.a, depth+1) {
-					if c, ok := a.image.Constant(addr, int(part.size)); ok {
-						all = append(all, c)
-					}
-				}
+	case e.kind == or && a.exprs[e.b].kind == constant:
+		apply(e.a, func(c uint64) uint64 { return c | a.exprs[e.b].c })
+	}
+	return all
+}
+
+func (a *Analysis) constantsOfLeaf(x id) []uint64 {
+	var all []uint64
+	switch e := a.exprs[x]; {
+	case e.kind == constant || e.kind == or:
+		all = a.mayBe(x, 0)
+	case e.kind == load && int(e.size) == a.image.WordSize: // from a GOT
+		for _, addr := range a.mayBe(e.a, 0) {
+			if c, ok := a.image.Constant(addr, int(e.size)); ok {
+				all = append(all, c)
 			}
 		}
-		slices.Sort(all)
-		all = slices.Compact(all)
 	}
-	a.maybe[x] = all
-	return all
+	return (&union{numbers: all, own: len(all) > 1}).sorted()
 }

@@ -61,9 +61,9 @@ type Analysis struct {
 	// Answers to queries, which are nil until one is asked.
 	stored  map[id][]id // stores by address
 	origins map[originKey][]source
-	maybe   map[id][]uint64
-	built   map[id][]uint64     // see pieces
-	halves  map[uint64][]uint64 // see piecesOrHalves
+	groups  groups
+	built   map[building][]uint64 // see pieces
+	halves  map[uint64][]uint64   // see piecesOrHalves
 }
 
 // New returns an analysis of code in m.
@@ -78,7 +78,7 @@ func (a *Analysis) Run(blocks []Block, edges []Edge, roots []int32, preserved is
 	a.blocks, a.edges, a.preserved = blocks, edges, preserved
 	a.exprs = append(a.exprs[:0], expr{kind: input, bits: a.word}, expr{kind: unknown, bits: a.word})
 	a.constants, a.distances, a.stores, a.frames = a.constants[:0], a.distances[:0], a.stores[:0], a.frames[:0]
-	a.stored, a.origins, a.maybe, a.built, a.halves = nil, nil, nil, nil, nil
+	a.stored, a.origins, a.built, a.halves = nil, nil, nil, nil
 	a.storers = a.storers[:0]
 	if len(a.ids) > 1024 || a.ids == nil { // clearing takes as long as a map ever was
 		a.ids = make(map[expr]id, 256)
@@ -103,6 +103,7 @@ func (a *Analysis) Run(blocks []Block, edges []Edge, roots []int32, preserved is
 		a.runBlock(b)
 		a.done[b] = true
 	}
+	a.groups.reset(len(a.exprs))
 }
 
 func postorder(g digraph.Graph, roots []int32) []int32 {
