@@ -162,8 +162,8 @@ func (g *builder) assumeFile(s *survey) {
 		"instruction after it, or not at all, unless the callee's code shows otherwise.")
 	if m.Stripped && g.golang == nil {
 		g.assume(true, "The file is stripped, so its functions were found from unwind tables, exported symbols, calls "+
-			"and pointers. Code that none of these leads to is left out, a setjmp that is not imported by name "+
-			"returns once, and no callee jumps to a label of a function that lacks an unwind table.")
+			"and pointers. Code that none of these leads to is left out, only a function that saves registers as "+
+			"setjmp does returns twice, and no callee jumps to a label of a function that lacks an unwind table.")
 		g.opt.Warnf("%s is stripped: its functions were found without symbols, and are called sub_ADDRESS", m.Name)
 	}
 	widened := s.jumps[anywhere] != nil || s.undecodable != nil || s.wildReturns != nil

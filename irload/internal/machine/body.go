@@ -20,6 +20,7 @@ type body struct {
 	odd           *oddReturn // nil if it returns only to the instruction after its call
 	surelyReturns bool       // it is a leaf that returns as usual
 	ignoresABI    bool       // it changes a register that a callee should keep
+	savesContext  bool       // it has no name, and saves its caller's registers as setjmp does
 
 	// The following are kept for the list of assumptions.
 	lastCalls   []uint64 // the calls that only data or the end of the function follows

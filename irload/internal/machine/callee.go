@@ -160,7 +160,7 @@ func (c callee) is(accept func(name string) bool) bool {
 func (c callee) skipsData() bool { return c.oddReturn() != nil && c.oddReturn().never }
 
 func (c callee) returnsTwice() bool {
-	return c.is(func(name string) bool { return returnTwice[strings.TrimLeft(name, "_")] })
+	return c.fn != nil && c.fn.savesContext || c.is(func(name string) bool { return returnTwice[strings.TrimLeft(name, "_")] })
 }
 
 // ignoresABI reports whether c is a piece of its callers, which a compiler

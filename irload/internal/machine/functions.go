@@ -13,7 +13,7 @@ import (
 	"github.com/cachevet/cachevet/irload/internal/machine/unwind"
 )
 
-func byAddress(a, b *function) int { return cmp.Compare(a.addr, b.addr) }
+func byAddress(a, b *function) int { return comparePoints(a.point, b.point) }
 
 // findFunctions finds the functions that the file's tables list.
 func (p *program) findFunctions() error {
@@ -143,6 +143,7 @@ func (p *program) addFrames() error {
 	}
 	p.boundRegions()
 	var fresh []unwind.Frame
+	lazy := p.image.LazyTargets() // gold describes PowerPC's way to the dynamic linker as a function
 	for _, frame := range frames {
 		p.pads, p.frameStarts[frame.At] = append(p.pads, frame.Sites...), true
 		if frame.HasPersonality {
@@ -150,7 +151,7 @@ func (p *program) addFrames() error {
 		}
 		modeKnown := p.image.Arch.Pointer == nil || p.image.Marked()
 		switch r := p.regionAt(frame.Start); {
-		case frame.Size == 0 || p.inPLT(frame.Start):
+		case frame.Size == 0 || p.inPLT(frame.Start) || slices.Contains(lazy, frame.Start):
 		case r != nil && r.addr == frame.Start && !r.sized:
 			r.end = r.addr
 			r.setSize(frame.Size)
@@ -216,12 +217,18 @@ func (p *program) inPLT(addr uint64) bool {
 // functionAt returns the function that starts at a point in code, which it adds
 // if no table lists it.
 func (p *program) functionAt(at point) *function {
-	f := p.funcs[at.addr]
+	key := at.addr
+	// A number that only looks like a pointer may have put a function of the other
+	// instruction set here. No instruction starts at the odd address, so that key is free.
+	if f := p.funcs[key]; f != nil && f.names == nil && (f.mode^at.mode)&1 != 0 {
+		key++
+	}
+	f := p.funcs[key]
 	if f != nil {
 		return f
 	}
 	f = &function{point: at}
-	p.funcs[at.addr] = f
+	p.funcs[key] = f
 	p.bound(f)
 	if r := p.regionAt(at.addr); r != nil && r.sized {
 		f.end, f.sized, f.golang = r.end, true, r.golang
@@ -245,6 +252,10 @@ func (p *program) padOf(end uint64) uint64 {
 func (p *program) nameFunctions(all []*function) {
 	if main := p.findMain(); main != nil {
 		main.names = []string{"main"}
+		if c, ok := main.forwardsTo(); ok && c.fn != nil && c.fn.names == nil && main.blocks[0].size <= 8 &&
+			main.addr-p.image.Entry < 128 { // AArch64's start-up code has its own way to main
+			main.names, c.fn.names = []string{"__wrap_main"}, main.names
+		}
 	}
 	wanted := func(name string) bool { return name == "main" }
 	if p.scope.Entry != nil {

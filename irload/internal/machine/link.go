@@ -99,6 +99,8 @@ type linkState struct {
 	slots [6]slot
 	// latest is the last other word that was stored.
 	latest slot
+	// exported holds the registers whose first values were stored through an argument.
+	exported isa.RegSet
 }
 
 // startState returns the state at the start of a function.
@@ -165,6 +167,9 @@ func (s *linkState) load(addr traced) traced {
 }
 
 func (s *linkState) store(addr, v traced) {
+	if addr.origin == foreign && v.origin == fromFrame {
+		s.exported |= isa.Regs(v.reg)
+	}
 	if addr.origin != fromStack {
 		return
 	}
@@ -256,19 +261,25 @@ func (s *linkState) dropBelow(offset int32) {
 
 // join widens s to cover other too, and reports whether that changed it.
 func (s *linkState) join(other *linkState) bool {
-	old := *s
+	changed := false
+	widen := func(v *traced, w traced) {
+		if *v != w {
+			w = v.or(w)
+			*v, changed = w, changed || *v != w
+		}
+	}
 	for r := isa.First; r < isa.NumRegs; r++ {
-		s.regs[r] = s.regs[r].or(other.regs[r])
+		widen(&s.regs[r], other.regs[r])
 	}
 	for i, known := range s.slots {
 		if known.value.origin != 0 {
-			s.slots[i].value = known.value.or(other.load(traced{origin: fromStack, offset: known.offset}))
+			widen(&s.slots[i].value, other.load(traced{origin: fromStack, offset: known.offset}))
 		}
 	}
-	if s.latest != other.latest {
-		s.latest = slot{}
+	if s.latest != other.latest && s.latest != (slot{}) {
+		s.latest, changed = slot{}, true
 	}
-	return *s != old
+	return changed
 }
 
 // A blockEnd is what the analysis knows of a block's last instruction.
@@ -277,6 +288,8 @@ type blockEnd struct {
 	// intact says that the link and the stack are as at the start, so that a tail
 	// call sees the function's own return address.
 	intact bool
+	// exported is as for a linkState.
+	exported isa.RegSet
 }
 
 // traceLink fills in d.ends. Go's functions are left out: its run time moves
@@ -295,9 +308,16 @@ func (d *decoder) traceLink() {
 	}
 	states, queued := make([]*linkState, len(d.blocks)), make([]bool, len(d.blocks))
 	states[d.fn.first] = new(startState(arch))
-	for work := []int32{d.fn.first}; len(work) > 0; work = work[1:] {
-		b := work[0]
+	queued[d.fn.first] = true
+	// Blocks are taken in reverse postorder, over and over, so that few are traced twice.
+	order := d.values.Order()
+	for next, left := 0, 1; left > 0; next = (next + 1) % len(order) {
+		b := order[next]
+		if !queued[b] {
+			continue
+		}
 		queued[b] = false
+		left--
 		taken, skipped := d.traceBlock(b, *states[b])
 		for _, i := range out[b] {
 			to, s := d.edges[i].To, &taken
@@ -309,7 +329,7 @@ func (d *decoder) traceLink() {
 				states[to] = new(*s)
 			}
 			if changed && !queued[to] {
-				work, queued[to] = append(work, to), true
+				left, queued[to] = left+1, true
 			}
 		}
 	}
@@ -334,5 +354,6 @@ func (d *decoder) traceBlock(b int32, s linkState) (taken, skipped linkState) {
 		link = s.load(s.regs[arch.SP])
 	}
 	d.ends[b].intact = link.isLink() && s.regs[arch.SP] == traced{origin: fromStack}
+	d.ends[b].exported = s.exported
 	return s, skipped
 }

@@ -52,7 +52,11 @@ func TestCodeModels(t *testing.T) {
 				if (i+j)%3 != 0 {
 					testenv.Long(t)
 				}
-				file := build(t, cc+" "+flags+" -nostdlib -Wl,--build-id=none testdata/takes.c -o OUT")
+				helpers := ""
+				if strings.HasPrefix(cc, "powerpc") && strings.Contains(flags, "-Os") {
+					helpers = " -lgcc" // for the epilogues that functions share
+				}
+				file := build(t, cc+" "+flags+" -nostdlib -Wl,--build-id=none testdata/takes.c -o OUT"+helpers)
 				p := mustLoad(t, front.Options{}, file)
 				p.wantCalls("run", false, allTaken)
 				if !strings.Contains(flags, "-Ttext") { // near 0, any small number may be an address

@@ -1,6 +1,7 @@
 package machine
 
 import (
+	"math/bits"
 	"slices"
 	"strings"
 
@@ -43,6 +44,11 @@ func (d *decoder) summariseReturns() {
 		case b.exit:
 			odd.forCaller = odd.forCaller || last.Flow == isa.Return && target.origin == fromCaller
 			usual = true
+		}
+		const fewestSaved = 3 // x86-64 saves six registers, and scrambles one of them
+		if d.fn.names == nil && (bits.OnesCount64(uint64(d.ends[i].exported)) >= fewestSaved ||
+			b.tail && len(d.lasts) <= 2 && slices.ContainsFunc(b.calls, callee.returnsTwice)) {
+			d.fn.savesContext = true
 		}
 		for _, c := range b.calls {
 			other := c.oddReturn()

@@ -91,6 +91,8 @@ func (c combination) isBroken() bool {
 		c.has("clang-14") && c.has("medium") && movable,
 		// clang's long calls on ARM are absolute too, which lld refuses.
 		!c.has("gcc") && c.has("long-calls") && c.has("lld") && movable,
+		// clang cannot split the debug information of code that the linker may shorten.
+		c.has("riscv64") && c.has("split-dwarf") && !c.has("gcc", "no-relax"),
 		// The linker lacks a relocation.
 		c.has("longcall") && c.has("lld"),
 		c.has("ppc") && c.has("mold") && c.has("library.c") && c.has("g", "dwarf4-gz", "split-dwarf") && c.has("gcc"),

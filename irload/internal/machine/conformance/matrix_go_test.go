@@ -79,7 +79,7 @@ func (p platform) holdGo(t *testing.T, path string, env ...string) {
 func TestGoMatrix(t *testing.T) {
 	for i, b := range goBuilds() {
 		t.Run(b.String(), func(t *testing.T) {
-			sampled(t, false)
+			sampled(t, testenv.CI())
 			if i > 0 {
 				testenv.Long(t) // each compiles the run time anew
 			}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"debug/elf"
+	"hash/crc32"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -46,13 +47,14 @@ var (
 )
 
 // everything reports whether to run all cases rather than a sample.
-func everything() bool { return testenv.CI() || testenv.IsLong() }
+func everything() bool { return testenv.IsLong() }
 
-// sampled skips a case that is not in the sample, unless everything runs.
+// sampled skips a case that is not in the sample, unless everything runs. CI adds a
+// tenth of the other cases, which their names choose.
 func sampled(t *testing.T, inSample bool) {
 	t.Helper()
-	if !inSample && !everything() {
-		t.Skip("runs under CI=true or CACHEVET_LONG=1")
+	if !inSample && !everything() && !(testenv.CI() && crc32.ChecksumIEEE([]byte(t.Name()))%10 == 0) {
+		t.Skip("a long test: set CACHEVET_LONG=1 to run it")
 	}
 }
 

@@ -47,6 +47,7 @@ type Analysis struct {
 	into      digraph.Graph // from a block to the indexes of its edges
 	outs      [][2]state    // by block, at its end; the second where Skipped
 	targets   []id          // by block, for an indirect transfer
+	order     []int32
 	done      []bool
 	isRoot    []bool
 
@@ -97,6 +98,7 @@ func (a *Analysis) Run(blocks []Block, edges []Edge, roots []int32, preserved is
 	g := digraph.New(n, forward)
 	order := postorder(g, roots)
 	slices.Reverse(order)
+	a.order = order
 	loops := a.newLoops(order)
 	for _, b := range order {
 		a.enter(&a.outs[b][0], b, loops)
@@ -105,6 +107,9 @@ func (a *Analysis) Run(blocks []Block, edges []Edge, roots []int32, preserved is
 	}
 	a.groups.reset(len(a.exprs))
 }
+
+// Order returns the function's blocks in reverse postorder.
+func (a *Analysis) Order() []int32 { return a.order }
 
 func postorder(g digraph.Graph, roots []int32) []int32 {
 	order, seen := make([]int32, 0, g.Len()), make([]bool, g.Len())
