@@ -269,10 +269,10 @@ func (p *program) nameFunctions(all []*function) {
 			f.name = f.names[max(slices.IndexFunc(f.names, wanted), 0)]
 		case len(f.names) == 1:
 			f.name = f.names[0]
+		case p.isStart(f):
+			f.name = "_start"
 		case f.imported() != "":
 			f.name = f.imported() + "@plt"
-		case f.addr == p.pointAt(p.image.Entry).addr:
-			f.name = "_start"
 		default:
 			f.name = fmt.Sprintf("sub_%x", f.addr-p.image.Shift)
 		}

@@ -167,8 +167,9 @@ func (p *program) startsStub(at point) bool {
 	if !p.inPLT(at.addr) || at.mode != 0 || at.addr%4 != 0 {
 		return false
 	}
-	if p.image.Arch.Align == 1 {
-		return at.addr%8 == 0
+	if p.image.Arch.Align == 1 { // a stub has 16 bytes, or 8 if it only jumps
+		var first isa.Inst
+		return at.addr%16 == 0 || at.addr%8 == 0 && p.decodeAt(&first, at) == nil && first.Flow != isa.Next
 	}
 	var before isa.Inst
 	return p.decodeAt(&before, point{addr: at.addr - 4}) != nil || before.Flow != isa.Next || before.Padding ||

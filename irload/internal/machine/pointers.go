@@ -166,6 +166,9 @@ func (p *program) findPointers() {
 			p.take(taking{pointer: e.Local, by: byChoice})
 		}
 	}
+	for _, stub := range m.StandIns {
+		p.take(taking{pointer: stub, by: byLoader})
+	}
 	for _, s := range m.Symbols {
 		if s.Exported && m.Executable { // for a library to call
 			p.take(taking{pointer: s.Value, by: byLoader})

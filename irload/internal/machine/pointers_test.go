@@ -59,7 +59,9 @@ func TestCodeModels(t *testing.T) {
 				file := build(t, cc+" "+flags+" -nostdlib -Wl,--build-id=none testdata/takes.c -o OUT"+helpers)
 				p := mustLoad(t, front.Options{}, file)
 				p.wantCalls("run", false, allTaken)
-				if !strings.Contains(flags, "-Ttext") { // near 0, any small number may be an address
+				// Near 0, any small number may be an address, and the pools of a large model hold many.
+				nearZero := strings.Contains(flags, "-Ttext") || strings.Contains(flags, "-c") && strings.HasSuffix(cc, "large")
+				if !nearZero {
 					p.wantCalls("run", false, "!never")
 				}
 			})
@@ -112,7 +114,10 @@ func TestRelativeVtables(t *testing.T) {
 		for _, flags := range []string{"-c", "-fpie -pie -Wl,-e,main", "-fpic -shared"} {
 			t.Run(target+" "+flags, func(t *testing.T) {
 				p := mustLoad(t, front.Options{}, build(t, cc+"--target="+target+" "+flags+" testdata/virtual.cc -o OUT"))
-				p.wantCalls("main", true, "_ZN5Shape5sidesEv _ZN5Shape7cornersEv _ZN4Flag3redEv _ZThn8_N4Flag3redEv !never")
+				p.wantCalls("main", true, "_ZN5Shape5sidesEv _ZN5Shape7cornersEv _ZN4Flag3redEv _ZThn8_N4Flag3redEv")
+				if strings.Contains(flags, "-pie") { // a library exports it, and an object lies too near 0
+					p.wantCalls("main", true, "!never")
+				}
 			})
 		}
 	}
@@ -140,8 +145,8 @@ func TestPieces(t *testing.T) {
 		"offsets from a function": {"x86_64-linux-gnu", "ret", `lea table(%rip), %rax; movzwl (%rax,%rdi,2), %eax
 			lea main(%rip), %rdi; add %rax, %rdi; call *%rsi`, ".data; table: .short 0, target-main"},
 		"offsets from anywhere": {"x86_64-linux-gnu", "ret", `movslq 4(%rdi), %rax; lea main(%rip), %rdi
-			add %rax, %rdi; call *%rsi`, ".data; .long 77, target-main"},
-		"a narrow address": {"x86_64-linux-gnu", "ret", "call *%rsi", ".data; .long 77, target, 77"},
+			add %rax, %rdi; call *%rsi`, ".data; .balign 4; .long 77, target-main"},
+		"a narrow address": {"x86_64-linux-gnu", "ret", "call *%rsi", ".data; .balign 4; .long 77, target, 77"},
 		"movk": {"aarch64-none-elf", "ret", `movz x0, #:abs_g3:target; movk x0, #:abs_g2_nc:target; str x0, [sp, 8]
 			blr x1; ldr x0, [sp, 8]; movk x0, #:abs_g1_nc:target; movk x0, #:abs_g0_nc:target; blr x1`, ""},
 		"a parked page": {"aarch64-none-elf", "ret",
@@ -157,7 +162,7 @@ func TestPieces(t *testing.T) {
 		"lis": {"powerpc-none-eabi", "blr",
 			"lis 3, target@ha; stw 3, 8(1); bctrl; lwz 3, 8(1); addi 3, 3, target@l; bctrl", ""},
 		"the global pointer": {"riscv32-none-elf", "ret", "addi a0, gp, -100; jalr a1",
-			".globl __global_pointer$; .set __global_pointer$, never + 96"},
+			".space 94; .globl __global_pointer$; __global_pointer$: .space 4"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			assembly(t, c.target, c.ret, c.main, c.more).wantCalls("main", false, "target !never")
@@ -199,4 +204,14 @@ func TestRenamedUnwindTables(t *testing.T) {
 		p := mustLoad(t, front.Options{}, build(t, c.cc+flags+script+" testdata/throw.cc -o OUT"))
 		p.wantCalls("main", false, "?unwinding")
 	}
+}
+
+// TestStandIn has a PLT stub that no code of the file names, but a library may call,
+// since it is the address of the function for the whole process.
+func TestStandIn(t *testing.T) {
+	source := scratch(t, "main.c", `#include <stdio.h>
+		int main(void) { return getchar(); }
+		int unused(long p) { return p == (long)putchar; }`)
+	p := mustLoad(t, front.Options{}, build(t, "x86_64-linux-gnu-gcc -O2 -fno-pic -no-pie "+source+" -o OUT"))
+	p.wantCalls("main", true, "putchar@plt")
 }

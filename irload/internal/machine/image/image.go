@@ -54,6 +54,9 @@ type Image struct {
 	// References lists the addresses that relocations put in data, where the
 	// data may not show them as whole words.
 	References []Reference
+	// StandIns lists the PLT stubs that stand for imported functions in the whole
+	// process: a library that takes the address of such a function gets the stub's.
+	StandIns []uint64
 	// Assumptions lists what is taken for granted about parts of the code.
 	Assumptions []Assumption
 

@@ -64,6 +64,8 @@ func (m *Image) readSymbols(f *file) error {
 		if f.hasAddress(s) {
 			s.Value += m.bias
 			m.placed = append(m.placed, placed{s, i >= len(all)})
+		} else if i >= len(all) && s.Section == elf.SHN_UNDEF && s.Value != 0 {
+			m.StandIns = append(m.StandIns, s.Value+m.bias)
 		}
 	}
 	return nil

@@ -9,4 +9,5 @@ int Colour::red() { return sink + 5; }
 int Flag::red() { return sink + 6; }
 Colour *volatile chosen;
 extern "C" int never() { return sink + 7; }
-int main() { Flag f; chosen = &f; return chosen->red(); }
+__attribute__((noinline)) void choose(Colour *c) { chosen = c; }
+int main() { Flag f; choose(&f); return chosen->red(); }
