@@ -192,3 +192,27 @@ func TestDroppedFunctions(t *testing.T) {
 		}
 	}
 }
+
+// FuzzDebugFiles damages the files beside a sound executable. That may cost
+// positions, but never the analysis.
+func FuzzDebugFiles(f *testing.F) {
+	const link = "gcc -nostdlib -e main first.o second.o -o app"
+	names := []string{"first.dwo", "app.dwp", "app.debug"}
+	dirs := []string{
+		buildIn(f, "gcc -O2 -g -gsplit-dwarf -c first.c second.c;"+link),
+		buildIn(f, "gcc -O2 -gdwarf-4 -gsplit-dwarf -c first.c second.c;"+link+";dwp -e app;rm first.dwo second.dwo"),
+		buildIn(f, "gcc -O2 -g -c first.c second.c;"+link+
+			";objcopy --only-keep-debug app app.debug;objcopy -g --add-gnu-debuglink=app.debug app"),
+	}
+	for i, dir := range dirs {
+		f.Add(uint8(i), readFile(f, filepath.Join(dir, names[i])).Data)
+	}
+	f.Fuzz(func(t *testing.T, which uint8, data []byte) {
+		i := int(which) % len(dirs)
+		if err := os.WriteFile(filepath.Join(dirs[i], names[i]), data, 0o666); err != nil {
+			t.Fatal(err)
+		}
+		opt := front.Options{Dir: dirs[i], Entry: regexp.MustCompile(".")}
+		allFrames(mustLoad(t, opt, readFile(t, filepath.Join(dirs[i], "app"))))
+	})
+}

@@ -99,5 +99,7 @@ func (c combination) isBroken() bool {
 		// The linker stops with an internal error.
 		c.has("longcall") && c.has("gold") && c.has("static"),
 		c.has("arm") && c.has("bfd") && c.has("clang-14") && c.has("thin-lto"),
+		// clang 14 forgets the floating-point ABI in a link-time optimisation.
+		c.has("riscv64") && c.has("clang-14") && c.has("lto", "thin-lto"),
 	}, true)
 }

@@ -2,10 +2,8 @@ package image
 
 import (
 	"bytes"
-	"cmp"
 	"debug/elf"
 	"fmt"
-	"slices"
 
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 )
@@ -137,6 +135,5 @@ func (m *Image) adoptSymbols(symbols []elf.Symbol) {
 			m.Stripped = false
 		}
 	}
-	slices.SortStableFunc(m.marks, func(a, b Mark) int { return cmp.Compare(a.Addr, b.Addr) })
-	m.marks = slices.Compact(m.marks)
+	m.settleMarks()
 }

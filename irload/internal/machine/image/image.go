@@ -163,7 +163,7 @@ func Load(inputs []front.File, arches Arches, base *uint64) (*Image, error) {
 func (m *Image) finish() {
 	m.separateCode()
 	m.addPlaced()
-	slices.SortStableFunc(m.marks, func(a, b Mark) int { return cmp.Compare(a.Addr, b.Addr) })
+	m.settleMarks()
 	slices.SortFunc(m.holes, func(a, b Span) int { return cmp.Compare(a.Start, b.Start) })
 }
 

@@ -1,6 +1,7 @@
 package image
 
 import (
+	"cmp"
 	"debug/elf"
 	"errors"
 	"fmt"
@@ -140,3 +141,27 @@ func isFunc(s elf.Symbol) bool { return elf.ST_TYPE(s.Info) == elf.STT_FUNC || i
 
 // isChooser reports whether s is a function that returns the one to call.
 func isChooser(s elf.Symbol) bool { return elf.ST_TYPE(s.Info) == elf.STT_GNU_IFUNC }
+
+// settleMarks sorts the marks, and ends a stretch of data where a function starts in
+// it. Some tools, such as Go's, write no mapping symbols, so that a linker leaves
+// their code under the mark of whatever it put before.
+func (m *Image) settleMarks() {
+	byAddress := func(a, b Mark) int { return cmp.Compare(a.Addr, b.Addr) }
+	slices.SortStableFunc(m.marks, byAddress)
+	var starts, onMark []Mark
+	doubted := map[uint64]bool{} // the marks of data that a function lies under
+	for _, s := range m.Symbols {
+		addr, mode := m.Pointer(s.Value)
+		switch mark := m.MarkAt(addr); {
+		case !s.Func || !mark.Data:
+		case mark.Addr == addr: // by itself, this is a function that is spelt as data
+			onMark = append(onMark, Mark{Addr: addr, Mode: mode})
+		default:
+			starts, doubted[mark.Addr] = append(starts, Mark{Addr: addr, Mode: mode}), true
+		}
+	}
+	onMark = slices.DeleteFunc(onMark, func(mark Mark) bool { return !doubted[mark.Addr] })
+	m.marks = slices.Concat(m.marks, starts, onMark)
+	slices.SortStableFunc(m.marks, byAddress)
+	m.marks = slices.Compact(m.marks)
+}

@@ -4,6 +4,7 @@ package main
 
 import (
 	"os"
+	"runtime"
 	"sort"
 	"strconv"
 	"strings"
@@ -109,8 +110,12 @@ func main() {
 	total := make(chan int)
 	go func() { total <- tree.value() }()
 	sort.Slice(words, func(i, j int) bool { return words[i] < words[j] })
-	if len(count(words)) == 0 || valueOf(nil) != -1 {
+	if len(count(words)) == 0 {
 		os.Exit(1)
 	}
-	os.Stdout.WriteString(at(words, 0) + " " + at(words, 99) + " " + strconv.Itoa(<-total) + "\n")
+	// Under qemu, the run time of gccgo aborts when it unwinds from a panic.
+	if runtime.Compiler == "gc" && (valueOf(nil) != -1 || at(words, 99) == words[0]) {
+		os.Exit(1)
+	}
+	os.Stdout.WriteString(at(words, 0) + " " + strconv.Itoa(<-total) + "\n")
 }
