@@ -52,13 +52,19 @@ func (g *builder) unknownCode() []cfg.Range {
 			}
 		}
 	}
+	return append(unknown, g.lazyCode()...)
+}
+
+// lazyCode returns the instructions that lead from the PLT to the dynamic linker
+// while an import is not yet bound. They count as part of that unknown code.
+func (p *program) lazyCode() (code []cfg.Range) {
 	seen := map[uint64]bool{}
 	var in isa.Inst
-	for _, pointer := range g.image.LazyTargets() {
-		at := g.pointAt(pointer)
-		for !seen[at.addr] && g.decodeAt(&in, at) == nil {
+	for _, pointer := range p.image.LazyTargets() {
+		at := p.pointAt(pointer)
+		for !seen[at.addr] && p.decodeAt(&in, at) == nil {
 			seen[at.addr] = true
-			unknown = append(unknown, cfg.Range{Addr: at.addr, Size: uint64(in.Len)})
+			code = append(code, cfg.Range{Addr: at.addr, Size: uint64(in.Len)})
 			switch in.Flow {
 			case isa.Next:
 				at = point{at.addr + uint64(in.Len), in.NextMode}
@@ -67,7 +73,7 @@ func (g *builder) unknownCode() []cfg.Range {
 			}
 		}
 	}
-	return unknown
+	return code
 }
 
 // subtract returns the bytes of ranges that are in none of holes, as ascending

@@ -143,7 +143,10 @@ func (p *program) addFrames() error {
 	}
 	p.boundRegions()
 	var fresh []unwind.Frame
-	lazy := p.image.LazyTargets() // gold describes PowerPC's way to the dynamic linker as a function
+	lazy := map[uint64]bool{} // gold describes PowerPC's way to the dynamic linker as a function
+	for _, r := range p.lazyCode() {
+		lazy[r.Addr] = true
+	}
 	for _, frame := range frames {
 		p.pads, p.frameStarts[frame.At] = append(p.pads, frame.Sites...), true
 		if frame.HasPersonality {
@@ -151,7 +154,7 @@ func (p *program) addFrames() error {
 		}
 		modeKnown := p.image.Arch.Pointer == nil || p.image.Marked()
 		switch r := p.regionAt(frame.Start); {
-		case frame.Size == 0 || p.inPLT(frame.Start) || slices.Contains(lazy, frame.Start):
+		case frame.Size == 0 || p.inPLT(frame.Start) || lazy[frame.Start]:
 		case r != nil && r.addr == frame.Start && !r.sized:
 			r.end = r.addr
 			r.setSize(frame.Size)

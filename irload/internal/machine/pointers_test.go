@@ -215,3 +215,10 @@ func TestStandIn(t *testing.T) {
 	p := mustLoad(t, front.Options{}, build(t, "x86_64-linux-gnu-gcc -O2 -fno-pic -no-pie "+source+" -o OUT"))
 	p.wantCalls("main", true, "putchar@plt")
 }
+
+// TestSecondEntry has a way to another function under the symbol of the start-up
+// code, as glibc has on AArch64.
+func TestSecondEntry(t *testing.T) {
+	p := assembly(t, "aarch64-none-elf", "b target", "adr x0, 1f; blr x1; 2: b 2b; 1: nop", "")
+	p.wantCalls("main", true, "target !never")
+}

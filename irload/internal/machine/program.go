@@ -151,7 +151,7 @@ func (p *program) decodePointedTo() (found bool) {
 		}
 		r := p.regionAt(at.addr)
 		enclosed := r != nil && r.sized
-		if enclosed && (r.golang != nil || !p.taken[pointer] && !p.image.Stripped) {
+		if enclosed && r.golang != nil {
 			continue
 		}
 		if covers == nil {

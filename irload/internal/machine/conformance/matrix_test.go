@@ -6,6 +6,7 @@ import (
 	"hash/fnv"
 	"math/rand/v2"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -117,8 +118,21 @@ func (c combination) build(t *testing.T) string {
 	cmd := command(t, driver, slices.Concat(args, c.flags(), []string{"-w", "-pthread", "-o", "program", source})...)
 	cmd.Dir = dir
 	t.Log(cmd)
-	output(t, cmd)
-	return filepath.Join(dir, "program")
+	mustWork(t, cmd)
+	path := filepath.Join(dir, "program")
+	mustWork(t, p.emulate(t, nil, path))
+	return path
+}
+
+// mustWork runs a compiler or its product. Among all the builds of a long run, some
+// are beyond the tools, which says nothing about cachevet.
+func mustWork(t *testing.T, cmd *exec.Cmd) {
+	t.Helper()
+	if !testenv.IsLong() {
+		output(t, cmd)
+	} else if out, err := cmd.CombinedOutput(); err != nil {
+		t.Skipf("the tools cannot make this build: %v: %v\n%s", cmd, err, out)
+	}
 }
 
 func (p platform) linker(t *testing.T, name string) string {

@@ -107,18 +107,20 @@ func (p platform) record(t *testing.T, items string, env []string, program ...st
 		singleStep.Store(qemu, option)
 	}
 	log := filepath.Join(t.TempDir(), "log")
-	root := filepath.Dir(filepath.Dir(p.library(t, "libc.so.6")))
-	if _, err := os.Stat(filepath.Join(root, "lib", "libc.so.6")); err != nil {
-		root = "/" // the machine's own library
-	}
-	args := []string{option.(string), "-d", items + ",nochain", "-D", log}
-	if root != "/" {
-		args = append(args, "-L", root)
-	}
-	cmd := command(t, qemu, append(args, program...)...)
-	cmd.Env = append([]string{"LC_ALL=C"}, env...)
-	output(t, cmd)
+	output(t, p.emulate(t, env, append([]string{option.(string), "-d", items + ",nochain", "-D", log}, program...)...))
 	return log
+}
+
+// emulate returns the command that runs qemu with the platform's libraries.
+func (p platform) emulate(t *testing.T, env []string, args ...string) *exec.Cmd {
+	t.Helper()
+	root := filepath.Dir(filepath.Dir(p.library(t, "libc.so.6")))
+	if _, err := os.Stat(filepath.Join(root, "lib", "libc.so.6")); err == nil && root != "/" {
+		args = append([]string{"-L", root}, args...)
+	}
+	cmd := command(t, testenv.Tool(t, "qemu-"+p.name), args...)
+	cmd.Env = append([]string{"LC_ALL=C"}, env...)
+	return cmd
 }
 
 // open returns an ELF file, and the description of its instruction set.
