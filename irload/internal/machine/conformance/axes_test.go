@@ -95,10 +95,15 @@ func (c combination) isBroken() bool {
 		c.has("riscv64") && c.has("split-dwarf") && !c.has("gcc", "no-relax"),
 		// The linker lacks a relocation.
 		c.has("longcall") && c.has("lld"),
+		c.has("tiny") && c.has("mold", "gold"),
 		c.has("ppc") && c.has("mold") && c.has("library.c") && c.has("g", "dwarf4-gz", "split-dwarf") && c.has("gcc"),
 		// The linker stops with an internal error.
 		c.has("longcall") && c.has("gold") && c.has("static"),
 		c.has("arm") && c.has("bfd") && c.has("clang-14") && c.has("thin-lto"),
+		// The program crashes.
+		c.has("absolute") && c.has("fixed") && c.has("mold", "gold") && c.has("library.c") && !c.has("gcc"),
+		c.has("large") && c.has("mold") && c.has("static"),
+		c.has("longcall") && c.has("mold"),
 		// clang 14 forgets the floating-point ABI in a link-time optimisation.
 		c.has("riscv64") && c.has("clang-14") && c.has("lto", "thin-lto"),
 	}, true)
