@@ -199,7 +199,7 @@ func TestRandomProgramsReplayFromJSON(t *testing.T) {
 	for seed := range seeds {
 		t.Run(strconv.Itoa(seed), func(t *testing.T) {
 			rnd := rand.New(rand.NewPCG(uint64(seed), 6))
-			c := cachemodel.Config{Policy: cachemodel.Policies()[seed%5], Ways: 1 << rnd.IntN(3), Sets: 2, Line: 16, Initial: cachemodel.Initial(seed / 5 % 2)}
+			c := cachemodel.Config{Policy: cachemodel.Policies()[int(seed)%len(cachemodel.Policies())], Ways: 1 << rnd.IntN(3), Sets: 2, Line: 16, Initial: cachemodel.Initial(seed / 5 % 2)}
 			r := classify(t, load(t, randomGraph(rnd)), c)
 			var all Place
 			for i := range r.Accesses {

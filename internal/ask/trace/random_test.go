@@ -93,7 +93,7 @@ func TestRandomPaths(t *testing.T) {
 	for seed := range uint64(600) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		shared := seed%2 == 1
-		c := cachemodel.Config{Policy: cachemodel.Policies()[seed%5], Ways: 2, Sets: 2, Line: 16, Initial: cachemodel.Initial(rng.IntN(2))}
+		c := cachemodel.Config{Policy: cachemodel.Policies()[int(seed)%len(cachemodel.Policies())], Ways: 2, Sets: 2, Line: 16, Initial: cachemodel.Initial(rng.IntN(2))}
 		res, err := exact.Classify(t.Context(), randomProgram(rng, shared), c, exact.Options{Misses: true, Budget: 20_000})
 		if err != nil {
 			t.Fatal(err)

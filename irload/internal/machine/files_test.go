@@ -125,3 +125,10 @@ func TestCodeWithoutMarks(t *testing.T) {
 		one: .word `+push+","+callNextButOne+", 0xebfffff9, "+pop+"; .size one, 16; two: .word "+ret+"; .size two, 4")
 	p.wantCalls("one", false, "two target")
 }
+
+// TestSlotOfLocalFunction has gold give a slot of the PLT to a hidden function.
+func TestSlotOfLocalFunction(t *testing.T) {
+	source := scratch(t, "main.c", "#include <stdlib.h>\nint main(void) { return atexit(0) + 1; }")
+	file := build(t, "powerpc-linux-gnu-gcc -O2 -fuse-ld=gold -fpie -pie -mlongcall "+source+" -o OUT")
+	mustLoad(t, front.Options{}, file).wantCalls("main", false, "atexit")
+}

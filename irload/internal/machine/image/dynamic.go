@@ -211,8 +211,8 @@ func (d *dynamicLinker) applyStatic(r relocation, s elf.Symbol) error {
 // bind returns the address that a reference to s gets.
 func (d *dynamicLinker) bind(s elf.Symbol, call bool) uint64 {
 	switch {
-	case d.file.Machine == elf.EM_PPC && elf.ST_BIND(s.Info) == elf.STB_LOCAL:
-		return d.bias // PowerPC's linkers put all of a local address in the addend
+	case d.file.Machine == elf.EM_PPC && elf.ST_BIND(s.Info) == elf.STB_LOCAL && !call:
+		return d.bias // outside the PLT, PowerPC's linkers put all of a local address in the addend
 	case s.Name == "" && s.Section == elf.SHN_UNDEF:
 		return 0
 	case s.Section == elf.SHN_UNDEF:
