@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/irload/internal/front"
 	"github.com/cachevet/cachevet/irload/internal/machine/image"
 )
@@ -130,5 +131,9 @@ func TestCodeWithoutMarks(t *testing.T) {
 func TestSlotOfLocalFunction(t *testing.T) {
 	source := scratch(t, "main.c", "#include <stdlib.h>\nint main(void) { return atexit(0) + 1; }")
 	file := build(t, "powerpc-linux-gnu-gcc -O2 -fuse-ld=gold -fpie -pie -mlongcall "+source+" -o OUT")
-	mustLoad(t, front.Options{}, file).wantCalls("main", false, "atexit")
+	p := mustLoad(t, front.Options{}, file)
+	if i := slices.IndexFunc(p.Sites, func(s cfg.Site) bool { return p.Funcs[s.Func].Name == "main" }); i < 0 ||
+		len(p.Sites[i].Targets) != 1 || p.Funcs[p.Sites[i].Targets[0]].Name != "atexit" {
+		t.Errorf("the call in main does not reach just atexit: %+v", p.Sites)
+	}
 }
