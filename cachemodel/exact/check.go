@@ -22,7 +22,7 @@ func (r *Result) Check(w *Witness) error {
 	if err := run.setState(w.Start); err != nil {
 		return fmt.Errorf("the starting state: %w", err)
 	}
-	if r.Cache.Initial == cachemodel.Empty && !isEmpty(run.state) {
+	if r.Cache.Initial == cachemodel.Empty && !run.state.IsEmpty() {
 		return errors.New("the starting state is not empty")
 	}
 	for i, s := range w.Steps {
@@ -103,15 +103,6 @@ func (r *replay) follow(s Step) error {
 		r.pending, r.node = -1, e.To
 	}
 	return nil
-}
-
-func isEmpty(s *cachemodel.State) bool {
-	for _, set := range s.Sets {
-		if set.Bits != 0 || slices.ContainsFunc(set.Lines, func(l cachemodel.Line) bool { return l.Valid }) {
-			return false
-		}
-	}
-	return s.Counter == 0
 }
 
 // LastStay looks at the longest stay in s that lasts to the end of w, which must be a run of p. It

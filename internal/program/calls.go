@@ -23,6 +23,9 @@ func (p *Program) callGraph(keep func(cfg.EdgeRef) bool) digraph.Graph {
 // arc for each call that can run, in the order of the caller's edges.
 func (p *Program) Calls() digraph.Graph { return p.calls() }
 
+// Recursions returns the components of the call graph, callees first.
+func (p *Program) Recursions() digraph.Condensation { return p.recursions() }
+
 // Recursive reports whether a chain of calls that can run leads from a function
 // back to itself.
 func (p *Program) Recursive(id cfg.FuncID) bool { return p.recursions().Cyclic[p.recursions().Of[id]] }

@@ -16,8 +16,7 @@ type Site struct {
 }
 
 // Sites returns the indirect calls that a path from an entry gets to, in the order
-// of [cfg.Program.Sites]. It finds them by address, so it is not for a program
-// that has been moved.
+// of [cfg.Program.Sites]. It finds them by address.
 func (p *Program) Sites() []Site {
 	var sites []Site
 	fetches := map[cfg.FuncID][]int32{}

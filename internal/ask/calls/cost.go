@@ -5,7 +5,6 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/internal/base/bitset"
-	"github.com/cachevet/cachevet/internal/base/digraph"
 	"github.com/cachevet/cachevet/internal/program"
 	"github.com/cachevet/cachevet/internal/program/footprint"
 )
@@ -27,15 +26,11 @@ func countLoops(p *program.Program) *loopCounter {
 		c.first = append(c.first, total)
 		total += int32(len(c.loops(id)))
 	}
-	component, count := p.Calls().Components()
-	c.component, c.above, c.scratch = component, make([]bitset.Set, count), bitset.NewUnion(int(total))
-	var members []digraph.Arc
-	for id, n := range component {
-		members = append(members, digraph.Arc{From: n, To: int32(id)})
-	}
-	byComponent := digraph.New(count, members)
+	recursions := p.Recursions()
+	count := len(recursions.Cyclic)
+	c.component, c.above, c.scratch = recursions.Of, make([]bitset.Set, count), bitset.NewUnion(int(total))
 	for n := int32(count) - 1; n >= 0; n-- { // callers first
-		for _, id := range byComponent.Out(n) {
+		for _, id := range recursions.Members.Out(n) {
 			for _, call := range p.Callers(cfg.FuncID(id)) {
 				c.add(call)
 			}

@@ -87,8 +87,7 @@ func (r *asmReader) split(text string) {
 			}
 			groups.preprocess(words, nil)
 		}
-		isDead := slices.ContainsFunc(groups.open, func(b branch) bool { return b.dead })
-		if !inMacro && !isDead {
+		if !inMacro && !groups.isDead() {
 			r.addLine(code, number)
 		}
 		inMacro = inMacro && strings.HasSuffix(strings.TrimSpace(line), `\`)

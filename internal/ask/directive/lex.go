@@ -2,7 +2,6 @@ package directive
 
 import (
 	"bytes"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -84,7 +83,7 @@ func (l *lexer) endMacro(line []token) {
 		text := string(l.text[line[0].offset : last.offset+len(last.text)])
 		l.comments = append(l.comments, comment{Range{line[0].From, last.To}, text, true})
 	}
-	if len(line) > 1 && !slices.ContainsFunc(l.open, func(b branch) bool { return b.dead }) {
+	if len(line) > 1 && !l.isDead() {
 		l.noteForeign(line)
 	}
 	l.tokens = l.preprocess(line, l.tokens)

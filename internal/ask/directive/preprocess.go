@@ -1,5 +1,7 @@
 package directive
 
+import "slices"
+
 // conditionals follows the #if groups of a C file. It evaluates only #if 0
 // and #if 1. Which of the other branches were compiled shows later, by which
 // of them have code.
@@ -7,6 +9,11 @@ type conditionals struct {
 	open     []branch
 	guards   []Range
 	excluded []Range
+}
+
+// isDead reports whether the current line lies in a branch that is never compiled.
+func (c *conditionals) isDead() bool {
+	return slices.ContainsFunc(c.open, func(b branch) bool { return b.dead })
 }
 
 // A branch is the current part of an open #if group.

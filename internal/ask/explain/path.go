@@ -57,11 +57,14 @@ type PathSet struct {
 
 // QueryPath replays the witness of a query, and returns it as JSON.
 func QueryPath(p *cfg.Program, c cachemodel.Config, w *exact.Witness) (*Path, error) {
-	a, err := exact.Prepare(p, c)
+	accesses, err := p.Accesses(c)
 	if err != nil {
 		return nil, err
 	}
-	m := model{&exact.Result{Program: p, Cache: c, Accesses: a.Accesses()}}
+	m := model{&exact.Result{Program: p, Cache: c, Accesses: make([]exact.Access, len(accesses))}}
+	for i, a := range accesses {
+		m.Accesses[i].Access = a
+	}
 	if err := m.Check(w); err != nil {
 		return nil, fmt.Errorf("%w: %w", exact.ErrInternal, err)
 	}

@@ -111,7 +111,7 @@ func (p *program) lastOf(b *block) uint64 {
 	var in isa.Inst
 	at := b.point
 	for p.decodeAt(&in, at) == nil && at.addr+uint64(in.Len) < b.addr+uint64(b.size) {
-		at = point{at.addr + uint64(in.Len), in.NextMode}
+		at = at.after(&in)
 	}
 	return at.addr
 }

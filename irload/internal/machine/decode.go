@@ -62,6 +62,9 @@ func (in *inst) end() uint64 { return in.addr + uint64(in.Len) }
 
 func (in *inst) following() point { return point{in.end(), in.NextMode} }
 
+// after returns the point that follows an instruction which lies at p.
+func (p point) after(in *isa.Inst) point { return point{p.addr + uint64(in.Len), in.NextMode} }
+
 // A transfer says where an instruction leads.
 type transfer struct {
 	jumps []point

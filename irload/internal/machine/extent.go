@@ -67,7 +67,7 @@ func (p *program) lazyCode() (code []cfg.Range) {
 			code = append(code, cfg.Range{Addr: at.addr, Size: uint64(in.Len)})
 			switch in.Flow {
 			case isa.Next:
-				at = point{at.addr + uint64(in.Len), in.NextMode}
+				at = at.after(&in)
 			case isa.Jump:
 				at = point{in.Target, in.TargetMode}
 			}

@@ -3,8 +3,6 @@ package machine
 import (
 	"bytes"
 	"debug/elf"
-	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -51,10 +49,7 @@ func (s sample) assemble(t *testing.T) front.File {
 		}
 		source.WriteString(line + "\n")
 	}
-	path := filepath.Join(t.TempDir(), "sample.s")
-	if err := os.WriteFile(path, []byte(source.String()+end), 0o666); err != nil {
-		t.Fatal(err)
-	}
+	path := scratch(t, "sample.s", source.String()+end)
 	return build(t, "clang-19 "+targets[s.target]+" -c "+path+" -o OUT")
 }
 
@@ -72,13 +67,7 @@ func (s sample) check(t *testing.T) {
 			t.Errorf("%s is fetched: %v", label.Name, !live)
 		}
 	}
-	found := p.callees("main", true)
-	for word := range strings.FieldsSeq(s.calls) {
-		callee, absent := strings.CutPrefix(strings.ReplaceAll(word, "~", " "), "!")
-		if found[callee] == absent {
-			t.Errorf("main leads to %s: %v, among %v", callee, absent, found)
-		}
-	}
+	p.wantCalls("main", true, s.calls)
 	if s.assumes != "" {
 		p.wantAssumption(s.assumes)
 	}

@@ -239,7 +239,7 @@ func (g *builder) starters() map[*function]bool {
 	var back []digraph.Arc
 	var roots []int32
 	for _, f := range g.all {
-		if f.addr == g.pointAt(g.image.Entry).addr || slices.Contains(f.names, "main") {
+		if g.isStart(f) || slices.Contains(f.names, "main") {
 			roots = append(roots, int32(f.id))
 		}
 		for c := range f.directCallees() {

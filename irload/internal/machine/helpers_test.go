@@ -102,12 +102,13 @@ func (p loaded) callees(name string, deep bool) map[string]bool {
 	return found
 }
 
-// wantCalls checks a list of names, of which those after a "!" must be absent.
+// wantCalls checks a list of names, of which those after a "!" must be absent. A "~"
+// in a name stands for a space.
 func (p loaded) wantCalls(name string, deep bool, list string) {
 	p.t.Helper()
 	found := p.callees(name, deep)
 	for word := range strings.FieldsSeq(list) {
-		if callee, absent := strings.CutPrefix(word, "!"); found[callee] == absent {
+		if callee, absent := strings.CutPrefix(strings.ReplaceAll(word, "~", " "), "!"); found[callee] == absent {
 			p.t.Errorf("%s leads to %s: got %v", name, callee, absent)
 		}
 	}

@@ -221,7 +221,7 @@ func (p *program) looksLikeCode(at point) bool {
 		if in.Flow != isa.Next {
 			return true
 		}
-		at = point{at.addr + uint64(in.Len), in.NextMode}
+		at = at.after(&in)
 	}
 	return false
 }
@@ -231,7 +231,7 @@ func (p *program) looksLikeCode(at point) bool {
 func (p *program) needsFlags(at point) bool {
 	var in isa.Inst
 	var written isa.RegSet
-	for ; p.decodeAt(&in, at) == nil; at = (point{at.addr + uint64(in.Len), in.NextMode}) {
+	for ; p.decodeAt(&in, at) == nil; at = at.after(&in) {
 		if flags := in.Cond.Flags; in.Cond.Rel != isa.Always && flags != isa.None {
 			return !written.Has(flags)
 		}

@@ -108,7 +108,7 @@ func (d *decoder) oddReturnOf(in *inst) (odd oddReturn) {
 func (d *decoder) distancePastReturn(from point) int64 {
 	at := from
 	for in := &d.peek; d.decodeAt(in, at) == nil; {
-		at = point{at.addr + uint64(in.Len), in.NextMode}
+		at = at.after(in)
 		if in.Flow != isa.Next {
 			break
 		}
@@ -204,7 +204,7 @@ func (d *decoder) stopAfter(at point) stop {
 	if !r.holds(at.addr - 1) {
 		r = d.regionAt(at.addr - 1)
 	}
-	for in := &d.peek; ; at = (point{at.addr + uint64(in.Len), in.NextMode}) {
+	for in := &d.peek; ; at = at.after(in) {
 		switch {
 		case d.isData(at.addr) || d.image.Code(at.addr) == nil:
 			return atData
@@ -261,7 +261,7 @@ func (d *decoder) doubtGuesses() (found bool) {
 
 // leadsTo reports whether only filler lies between a point and an address.
 func (d *decoder) leadsTo(at point, addr uint64) bool {
-	for in := &d.peek; at.addr < addr; at = (point{at.addr + uint64(in.Len), in.NextMode}) {
+	for in := &d.peek; at.addr < addr; at = at.after(in) {
 		_, reached := d.index[at]
 		if reached || d.isData(at.addr) || d.decodeAt(in, at) != nil || !d.isFiller(in, at) {
 			return false

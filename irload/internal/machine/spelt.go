@@ -111,7 +111,7 @@ func (p *program) scanData(r *function) (runs []dataRun, references []uint64) {
 			next.afterJump = in.Flow == isa.JumpIndirect
 			next.afterNext = in.Flow == isa.Next || isCall(in.Flow) || in.Cond.Rel != isa.Always
 		}
-		at = point{at.addr + uint64(in.Len), in.NextMode}
+		at = at.after(&in)
 	}
 	slices.Sort(references)
 	return runs, references
@@ -141,7 +141,7 @@ func (p *program) readAsCode(s span, mode isa.Mode) (valid, leaves bool) {
 		if !in.Padding {
 			leaves = in.Cond.Rel == isa.Always && in.Flow != isa.Next && in.Flow != isa.Stop && !isCall(in.Flow)
 		}
-		at = point{at.addr + uint64(in.Len), in.NextMode}
+		at = at.after(&in)
 	}
 	return at.addr == s.end, leaves
 }

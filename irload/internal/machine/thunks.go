@@ -71,7 +71,7 @@ func (p *program) thunkAt(at point) thunk {
 				return thunk{}
 			}
 			s.run(&in, arch)
-			at = point{at.addr + uint64(in.Len), in.NextMode}
+			at = at.after(&in)
 		case isa.Call:
 			s.regs[arch.SP] = s.regs[arch.SP].plus(-int64(p.image.WordSize))
 			s.store(s.regs[arch.SP], traced{origin: untraced})

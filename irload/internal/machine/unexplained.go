@@ -74,7 +74,7 @@ func (d *decoder) deadCode() (dead []span, bounded bool) {
 		if reached || seen[at] || !d.inRegions(at.addr) || d.isData(at.addr) || d.decodeAt(in, at) != nil {
 			continue
 		}
-		next := point{at.addr + uint64(in.Len), in.NextMode}
+		next := at.after(in)
 		seen[at], dead = true, append(dead, span{at.addr, next.addr})
 		switch {
 		case in.Flow == isa.JumpIndirect:
@@ -115,7 +115,7 @@ func (d *decoder) appendUnexplained(gaps []span, hole span) []span {
 		case d.isData(at.addr):
 			next.addr, explained, open = at.addr+1, true, false
 		case d.decodeAt(in, at) == nil && at.addr+uint64(in.Len) <= hole.end:
-			next = point{at.addr + uint64(in.Len), in.NextMode}
+			next = at.after(in)
 			explained = d.isFiller(in, at) || in.Flow == isa.Jump && in.Cond.Rel == isa.Always && d.isIdleJump(in, hole)
 		default:
 			explained = m.Code(at.addr)[0] == 0

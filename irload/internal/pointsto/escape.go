@@ -97,15 +97,13 @@ func (s *Solver) findSlots() {
 		}
 	}
 	g := digraph.New(len(s.nodes), arcs)
-	component, count := g.Components()
-	members, shared := make([]digraph.Arc, len(s.nodes)), make([]SlotSet, count)
+	components := g.Condense()
+	component, shared := components.Of, make([]SlotSet, len(components.Cyclic))
 	for id, c := range component {
-		members[id] = digraph.Arc{From: c, To: int32(id)}
 		shared[c] |= s.slots[id]
 	}
-	byComponent := digraph.New(count, members)
-	for c := int32(count) - 1; c >= 0; c-- { // a flow never leads to a higher component
-		for _, id := range byComponent.Out(c) {
+	for c := int32(len(shared)) - 1; c >= 0; c-- { // a flow never leads to a higher component
+		for _, id := range components.Members.Out(c) {
 			s.slots[id] = shared[c]
 			for _, to := range g.Out(id) {
 				shared[component[to]] |= shared[c]

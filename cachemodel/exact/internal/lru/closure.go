@@ -16,15 +16,12 @@ type closure struct {
 
 func (c *closure) build(g *flow.Graph) {
 	calls := g.Calls()
-	component, count := calls.Components()
-	c.component, c.words = component, int32(min(len(g.Blocks)/64+1, maxClosureWords))
+	components := calls.Condense()
+	count := len(components.Cyclic)
+	c.component, c.words = components.Of, int32(min(len(g.Blocks)/64+1, maxClosureWords))
 	c.rows = make([]uint64, count*int(c.words))
-	members := make([][]int32, count)
-	for f, n := range component {
-		members[n] = append(members[n], int32(f))
-	}
-	for _, funcs := range members {
-		for _, f := range funcs {
+	for n := range int32(count) {
+		for _, f := range components.Members.Out(n) {
 			row := c.row(f)
 			for _, v := range g.V[g.Funcs[f].Entry:g.Funcs[f].End] {
 				if bit := c.bit(v.Arg); v.Op == flow.Fetch {

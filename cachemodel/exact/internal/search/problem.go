@@ -204,7 +204,7 @@ type pathStep struct {
 }
 
 // hops turns a path through g into one through its base, with real states in
-// position of unknown ones.
+// place of unknown ones.
 func (p *Problem) hops(g *inline.Graph, path []pathStep) []flow.Hop {
 	if path == nil {
 		return nil

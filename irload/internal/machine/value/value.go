@@ -171,21 +171,6 @@ func (a *Analysis) enter(s *state, b int32, l *loops) {
 		}
 	}
 	a.read(s, isa.R(sp))
-	if a.isRoot[b] {
-		a.setFixed(s)
-	}
-}
-
-// setFixed gives a register such as RISC-V's gp its value, if that lies near code. A
-// linker may then have rewritten the address of a function as a distance from it.
-func (a *Analysis) setFixed(s *state) {
-	const reach = 2048
-	for _, f := range a.image.Arch.Pointers.Fixed {
-		v, ok := a.image.Label(f.Symbol)
-		if ok && (a.image.Code(v-reach) != nil || a.image.Code(v) != nil || a.image.Code(v+reach-1) != nil) {
-			s.regs[f.Reg] = a.constant(v)
-		}
-	}
 }
 
 // meet keeps what other knows too, and returns the registers that differ.
