@@ -72,7 +72,7 @@ func (p platform) holdGo(t *testing.T, path string, env ...string) {
 	// The program grows its stack and panics, which is otherwise assumed away.
 	prog := load(t, path, irload.Options{Entry: regexp.MustCompile(`^main\.main$`), NoGoAssumptions: true})
 	env = append(env, "GODEBUG=asyncpreemptoff=1", "GOMAXPROCS=1", "GOGC=off")
-	holdOnce(t, prog, p.record(t, "exec,strace", env, path))
+	holdOnce(t, prog, p.record(t, "exec,strace", env, path), 5000)
 }
 
 // TestGoMatrix is [TestMatrix] for Go.

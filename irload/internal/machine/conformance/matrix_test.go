@@ -37,7 +37,7 @@ func TestMatrix(t *testing.T) {
 			if c.has("objects.cc") && !static {
 				env = []string{p.withoutLoader(t, path)}
 			}
-			holdOnce(t, load(t, path, opt), p.record(t, "exec,strace", env, path))
+			holdOnce(t, load(t, path, opt), p.record(t, "exec,strace", env, path), 500)
 		})
 	}
 }
@@ -59,9 +59,10 @@ func seededPart(all []combination) (part []combination) {
 	return part
 }
 
-// holdOnce holds a run against the classes under one cache. The test's name
-// chooses the policy and the starting state, so that the matrix has them all.
-func holdOnce(t *testing.T, p *cfg.Program, log string) {
+// holdOnce holds a run against the classes under one cache, and wants at least so
+// many addresses checked. The test's name chooses the policy and the starting
+// state, so that the matrix has them all.
+func holdOnce(t *testing.T, p *cfg.Program, log string, atLeast int64) {
 	t.Helper()
 	hash := fnv.New32a()
 	hash.Write([]byte(t.Name()))
@@ -77,10 +78,7 @@ func holdOnce(t *testing.T, p *cfg.Program, log string) {
 	}
 	r := replay(t, log, res)
 	hits := r.Classes[exact.AlwaysHit.String()].Ran
-	if r.Ambiguous > 0 && !r.Failed() && testenv.IsLong() {
-		t.Skipf("the replay could not judge %d steps", r.Ambiguous)
-	}
-	if r.Failed() || r.Ambiguous > 0 || r.Checked < 500 || hits == 0 || r.InHandlers > r.Checked {
+	if r.Failed() || r.Ambiguous > 0 || r.Checked < atLeast || hits == 0 || r.InHandlers > r.Checked {
 		var text strings.Builder
 		r.WriteText(&text)
 		t.Fatalf("under %v:\n%s", c.Policy, &text)

@@ -191,7 +191,7 @@ func TestRandomWords(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
 			rng, words := rand.New(rand.NewPCG(1, 2)), 10_000
-			if everything() {
+			if testenv.IsLong() {
 				words *= 10
 			}
 			// A symbol on each word keeps llvm-objdump in step after an invalid one.

@@ -46,14 +46,11 @@ var (
 	platforms = []platform{onX86, onARM64, onARM, onPPC, onRV64}
 )
 
-// everything reports whether to run all cases rather than a sample.
-func everything() bool { return testenv.IsLong() }
-
 // sampled skips a case that is not in the sample, unless everything runs. CI adds a
 // tenth of the other cases, which their names choose.
 func sampled(t *testing.T, inSample bool) {
 	t.Helper()
-	if !inSample && !everything() && !(testenv.CI() && crc32.ChecksumIEEE([]byte(t.Name()))%10 == 0) {
+	if !inSample && !testenv.IsLong() && !(testenv.CI() && crc32.ChecksumIEEE([]byte(t.Name()))%10 == 0) {
 		t.Skip("a long test: set CACHEVET_LONG=1 to run it")
 	}
 }
