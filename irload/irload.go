@@ -61,6 +61,13 @@ type Options struct {
 	// NoFlow and NoTypes each turn off one kind of evidence for the targets of
 	// indirect calls: the flow of values, and the types of calls and functions.
 	NoFlow, NoTypes bool
+
+	// Sysroot is a folder in which the libraries that a dynamic executable needs are looked up.
+	// Libraries names such files one by one, each as FILE or FILE=ADDRESS, and LoadMap is a
+	// file that records where a run had them.
+	Sysroot   string
+	Libraries []string
+	LoadMap   string
 }
 
 // Load reads inputs as one program. An input is the path of a file, "-" for

@@ -38,6 +38,10 @@ type Options struct {
 	Warn            func(message string)
 	DebugDirs       []string
 	NoFlow, NoTypes bool
+
+	Sysroot   string
+	Libraries []string
+	LoadMap   string
 }
 
 // Warnf tells the user something that is no error, if anyone listens.

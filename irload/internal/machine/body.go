@@ -85,4 +85,6 @@ type callee struct {
 	name string // of the unknown code, or by which fn is imported
 	lazy bool   // the dynamic linker may run before fn
 	any  bool   // it may also be any function whose address is taken
+	// among, if not nil, replaces what any stands for.
+	among *choice
 }

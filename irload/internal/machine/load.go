@@ -86,6 +86,7 @@ func load(ctx context.Context, files []front.File, opt front.Options, scope Scop
 	p := &program{ctx: ctx, image: m, opt: opt, scope: scope, funcs: map[uint64]*function{}}
 	for _, step := range []func() error{
 		p.findDebugInfo, p.findFunctions, p.widenScope, p.readTargets, p.decodeAll, p.findHandlers, p.checkTargets,
+		p.narrowGoCalls,
 	} {
 		if err := step(); err != nil {
 			return nil, fmt.Errorf("%s: %w", m.Name, err)

@@ -1,8 +1,6 @@
 package machine
 
 import (
-	"cmp"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -73,37 +71,4 @@ func (p *program) checkTargets() error {
 		return nil
 	}
 	return p.named.CheckUsed()
-}
-
-// addTo adds c to the callees of a call in the graph.
-func (c callee) addTo(all calls.Callees) calls.Callees {
-	switch {
-	case c.any:
-		all.Any = true
-	case c.fn == nil:
-		all.Outside = append(all.Outside, c.name)
-	default:
-		all.Funcs = append(all.Funcs, c.fn.id)
-	}
-	return all
-}
-
-// recordSite tells the linker of the indirect call or tail call that ends block b of f, if there is one.
-func (w *writer) recordSite(f *function, b *block) {
-	i, _ := slices.BinarySearchFunc(f.sites, b.addr, func(s site, addr uint64) int { return cmp.Compare(s.addr, addr) })
-	if b.calls == nil || i == len(f.sites) || f.sites[i].addr >= b.addr+uint64(b.size) {
-		return
-	}
-	s := &f.sites[i]
-	out := calls.Site{Func: f.id, Addr: s.addr - w.image.Shift, Pos: w.pos, Tail: !s.call, Basis: calls.Constant}
-	if s.user != nil {
-		out.Basis, out.Assumes = calls.User, s.user.Assumes
-	}
-	if s.how >= pointer {
-		out.Basis = calls.Taken
-	}
-	for _, c := range b.calls {
-		out.Callees = c.addTo(out.Callees)
-	}
-	w.link.Record(out)
 }
