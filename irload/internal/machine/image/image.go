@@ -49,8 +49,13 @@ type Image struct {
 	Stripped bool
 	// Symbols lists the symbols that lie in code.
 	Symbols []Symbol
-	// Variables lists the extents of the symbols of data.
-	Variables []Span
+	// Variables lists the symbols of data. ListBounds lists the labels, such as a linker
+	// script's, between which code may walk over several of them.
+	Variables  []Variable
+	ListBounds []uint64
+	// Cramped says that some zeroed data of an object was too large to be given all its
+	// addresses, so that variables seem to overlap.
+	Cramped bool
 	// References lists the addresses that relocations put in data, where the
 	// data may not show them as whole words.
 	References []Reference
@@ -63,6 +68,7 @@ type Image struct {
 	placed   []placed          // until addPlaced
 	labels   map[string]uint64 // see Label
 	sections []*Section        // by address
+	blanks   []Area            // the sections without content
 	marks    []Mark            // by address
 	bias     uint64
 	tags     map[elf.DynTag]uint64
@@ -103,8 +109,9 @@ type Section struct {
 	// Tables marks what only the linker, the loader and the unwinder read.
 	Tables bool
 
-	kind   elf.SectionType
-	shared bool // Data is still the caller's
+	kind        elf.SectionType
+	threadLocal bool
+	shared      bool // Data is still the caller's
 }
 
 // End returns the address after the section's last byte.
@@ -287,8 +294,7 @@ func (m *Image) Constant(addr uint64, size int) (uint64, bool) {
 	if s == nil || len(s.Data[addr-s.Addr:]) < size {
 		return 0, false
 	}
-	i := sort.Search(len(m.holes), func(i int) bool { return m.holes[i].Start >= addr+uint64(size) }) - 1
-	if i >= 0 && m.holes[i].Start+m.holes[i].Size > addr {
+	if m.HasHole(Span{addr, uint64(size)}) {
 		return 0, false
 	}
 	v := Uint(s.Data[addr-s.Addr:][:size], m.Order)
@@ -347,9 +353,10 @@ func newSection(f *file, s *elf.Section, addr uint64) *Section {
 	plain := s.Type == elf.SHT_PROGBITS || s.Type == elf.SHT_INIT_ARRAY || s.Type == elf.SHT_FINI_ARRAY || s.Type == elf.SHT_PREINIT_ARRAY
 	return &Section{
 		Name: s.Name, Addr: addr, Data: f.content(s), kind: s.Type, shared: true,
-		Code:     s.Flags&elf.SHF_EXECINSTR != 0,
-		Writable: s.Flags&elf.SHF_WRITE != 0,
-		Tables:   !plain && s.Flags&elf.SHF_EXECINSTR == 0 || describesCode(s.Name),
+		threadLocal: s.Flags&elf.SHF_TLS != 0,
+		Code:        s.Flags&elf.SHF_EXECINSTR != 0,
+		Writable:    s.Flags&elf.SHF_WRITE != 0,
+		Tables:      !plain && s.Flags&elf.SHF_EXECINSTR == 0 || describesCode(s.Name),
 	}
 }
 

@@ -16,12 +16,16 @@ import (
 // none.
 func (m *Image) mapSections(f *file) error {
 	for _, s := range f.Sections {
+		m.addBlank(s, s.Addr+m.bias)
 		if s.Flags&elf.SHF_ALLOC != 0 && f.content(s) != nil {
 			m.sections = append(m.sections, newSection(f, s, s.Addr+m.bias))
 		}
 	}
 	if len(m.sections) == 0 && !slices.ContainsFunc(f.Sections, isLoaded) {
 		for i, p := range f.Progs {
+			if p.Type == elf.PT_LOAD && p.Memsz > p.Filesz {
+				m.blanks = append(m.blanks, Area{Span: Span{p.Vaddr + p.Filesz + m.bias, p.Memsz - p.Filesz}, Writable: true})
+			}
 			if p.Type == elf.PT_LOAD && p.Filesz > 0 {
 				m.sections = append(m.sections, &Section{
 					Name: fmt.Sprint("segment ", i), Addr: p.Vaddr + m.bias, Data: f.data[p.Off:][:p.Filesz],

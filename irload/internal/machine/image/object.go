@@ -151,12 +151,13 @@ func (l *linker) place(o *object, code bool) (err error) {
 		if len(l.sections) == 0 {
 			align = 1 // the base is taken as it is
 		}
-		if s.Type == elf.SHT_NOBITS {
-			size = min(size, pageSize) // nothing is known of what it holds
+		if s.Type == elf.SHT_NOBITS && l.next-l.Base-l.Shift+min(size, maxSpan) > maxSpan/4 {
+			size, l.Cramped = min(size, pageSize), l.Cramped || size > pageSize
 		}
 		if o.addrs[i], err = l.take(size, align); err != nil {
 			return err
 		}
+		l.addBlank(s, o.addrs[i])
 		if o.content(s) != nil {
 			l.sections = append(l.sections, newSection(o.file, s, o.addrs[i]))
 		}

@@ -106,9 +106,7 @@ func (m *Image) addSymbol(s elf.Symbol, exported bool) {
 	if strings.HasPrefix(s.Name, "_") && !isFunc(s) {
 		m.labels[s.Name] = s.Value
 	}
-	if kind == elf.STT_OBJECT && s.Size > 0 {
-		m.Variables = append(m.Variables, Span{s.Value, s.Size})
-	}
+	m.addData(s, exported)
 	addr, _ := m.Pointer(s.Value)
 	if s.Name == "" || m.Code(addr) == nil || kind != elf.STT_NOTYPE && !isFunc(s) {
 		return
