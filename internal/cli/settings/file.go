@@ -149,7 +149,7 @@ func (e *entry) UnmarshalTOML(value any) error {
 			return fmt.Errorf("%s takes a string, a number, true or false", o.name)
 		}
 		if o.form&filePath != 0 {
-			text = e.rooted(text, o.form&repeated != 0)
+			text = e.rooted(text, o.form&(repeated|pathFirst) == repeated)
 		}
 		a, err := assign(o, text)
 		if err != nil {
@@ -160,10 +160,10 @@ func (e *entry) UnmarshalTOML(value any) error {
 	return nil
 }
 
-// rooted makes a path relative to the config file. In a list, an element may
+// rooted makes a path relative to the config file. If mayReplace is set, the path may
 // be OLD=NEW, of which only NEW is a path on this machine.
-func (e *entry) rooted(path string, inList bool) string {
-	if old, replacement, ok := strings.Cut(path, "="); ok && inList {
+func (e *entry) rooted(path string, mayReplace bool) string {
+	if old, replacement, ok := strings.Cut(path, "="); ok && mayReplace {
 		return old + "=" + e.rooted(replacement, false)
 	}
 	if path == "" || filepath.IsAbs(path) {

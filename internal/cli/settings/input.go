@@ -20,6 +20,12 @@ var inputOptions = []option{
 	{"binary", InputGroup, filePath, "take addresses from this ELF `file`, your own build of the input",
 		func(s *Settings, v string) error { s.Load.Binary = v; return nil }},
 	{"base", InputGroup, single, "place relocatable or position-independent code at this `address`", setBase},
+	{"sysroot", InputGroup, filePath, "read the libraries that a dynamic executable needs from under this `dir`",
+		func(s *Settings, v string) error { s.Load.Sysroot = v; return nil }},
+	{"library", InputGroup, repeated | filePath | pathFirst,
+		"read this shared library `file` with the executable; FILE=ADDRESS also places it; may be repeated", setLibrary},
+	{"load-map", InputGroup, filePath, "place the libraries where this `file` says that a run had them",
+		func(s *Settings, v string) error { s.Load.LoadMap = v; return nil }},
 	{"llc", InputGroup, flagOnly, "compile IR with this `program` (default: an llc that reads the input)",
 		func(s *Settings, v string) error { s.Load.LLC = v; return nil }},
 	{"llc-args", InputGroup, repeated | flagOnly, "pass these `options` to llc, as \"-O1 -mcpu=e500\"; may be repeated",
@@ -69,6 +75,14 @@ func setLayout(s *Settings, name string) error {
 func setBase(s *Settings, text string) (err error) {
 	s.Load.Base, err = ParseAddress(text)
 	return err
+}
+
+func setLibrary(s *Settings, text string) error {
+	if text == "" || text[0] == '=' {
+		return errors.New("want FILE or FILE=ADDRESS")
+	}
+	s.Load.Libraries = append(s.Load.Libraries, text)
+	return nil
 }
 
 func setTargets(s *Settings, text string) error {

@@ -62,11 +62,12 @@ type option struct {
 type form uint8
 
 const (
-	single   form = 0
-	boolean  form = 1 << iota // needs no value on a command line
-	repeated                  // may be given many times; flags replace the file's values
-	filePath                  // in the config file, relative to that file
-	flagOnly                  // refused in the config file
+	single    form = 0
+	boolean   form = 1 << iota // needs no value on a command line
+	repeated                   // may be given many times; flags replace the file's values
+	filePath                   // in the config file, relative to that file
+	pathFirst                  // with filePath: in A=B, the path is A
+	flagOnly                   // refused in the config file
 )
 
 var options = slices.Concat(cacheOptions, inputOptions, checkOptions)

@@ -113,6 +113,18 @@ func TestFileValues(t *testing.T) {
 	}
 }
 
+func TestLibraryPaths(t *testing.T) {
+	s, root, err := resolve(t, "sysroot = 'rootfs'\nlibrary = ['lib/a.so=0x7000', 'b.so']\nload-map = 'maps'", "")
+	if err != nil {
+		t.Fatal(err)
+	}
+	libraries := []string{filepath.Join(root, "lib", "a.so") + "=0x7000", filepath.Join(root, "b.so")}
+	if s.Load.Sysroot != filepath.Join(root, "rootfs") || s.Load.LoadMap != filepath.Join(root, "maps") ||
+		!slices.Equal(s.Load.Libraries, libraries) {
+		t.Errorf("got %+v", s.Load)
+	}
+}
+
 func TestSearchEndsAtRepository(t *testing.T) {
 	_, root, _ := resolve(t, "ways = 2", "")
 	if err := os.Mkdir(filepath.Join(root, "a", ".git"), 0o777); err != nil {
