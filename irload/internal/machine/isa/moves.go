@@ -12,6 +12,7 @@ type Convention struct {
 	// number that is no pointer, and WritesMemory reports only stores of such
 	// numbers. No load or store is wider than a word. An address that is known
 	// only to lie in some object is the Mix of a pointer to it with a number.
+	// What becomes of the flags is no longer described.
 	//
 	// An instruction that is not understood Leaks what it may read, and makes
 	// Wild what it may write. A system call only makes its results Wild: it is

@@ -71,6 +71,15 @@ type fields struct {
 	reg, rm   uint8 // without their REX bits
 	sib       uint8
 	disp, imm int64
+	vex       vexFields
+}
+
+// vexFields holds what only the flow of data needs of a VEX or EVEX prefix.
+type vexFields struct {
+	evex  bool
+	first uint8 // the first byte after the escape
+	last  uint8 // the byte that holds vvvv
+	extra uint8 // EVEX's third byte: zeroing, length, broadcast and mask
 }
 
 // A cursor reads an instruction. Past the end it reads zeros, and counts on.
@@ -168,9 +177,10 @@ func (f *fields) readVector(c *cursor) byte {
 		second = c.byte()
 		f.space, f.rex = first&0x1f, 0x40|^first>>5|second>>7<<3
 	}
-	if escape == 0x62 {
+	f.vex = vexFields{evex: escape == 0x62, first: first, last: second}
+	if f.vex.evex {
 		f.space &= 0x0f
-		c.byte()
+		f.vex.extra = c.byte()
 	}
 	f.vector, f.vvvv, f.rep = true, ^second>>3&15, [4]uint8{2: 0xf3, 3: 0xf2}[second&3]
 	f.opcode = c.byte()
