@@ -23,6 +23,9 @@ func (u *unit) load(ctx context.Context) (*Result, error) {
 	opt := u.settings.Load
 	if opt.Binary != "" || opt.Layout == cfg.Machine {
 		p, err := u.loadMachine(ctx)
+		if err == nil {
+			err = u.declare(ctx, p)
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -36,6 +39,9 @@ func (u *unit) load(ctx context.Context) (*Result, error) {
 		lower.Entry = opt.Entry.MatchString
 	}
 	p, err := gossa.Lower([]*ssa.Package{built.Pkg}, lower)
+	if err == nil {
+		err = u.declare(ctx, p.Program)
+	}
 	if err != nil {
 		return nil, err
 	}

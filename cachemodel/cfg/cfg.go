@@ -71,6 +71,8 @@ type Node int32
 type Func struct {
 	Name string // the symbol, as the input spells it
 	Pos  *Pos   // of the declaration; may be nil
+	// Aliases lists the symbols that the input has for this code, which may include Name.
+	Aliases []string
 	// Synthetic marks glue that is no function of the input, such as a
 	// choice among an indirect call's targets.
 	Synthetic bool

@@ -80,6 +80,7 @@ func (c *classifier) run(ctx context.Context, j *job) error {
 	}
 	if c.trace != "" && !r.Interrupted {
 		j.progress.set("replaying the trace")
+		c.replay.Declared = j.declared
 		r.Trace, err = textfile.Await(ctx, func() (*trace.Report, error) {
 			return trace.ReplayFile(ctx, c.trace, r.Result(), c.replay)
 		})

@@ -14,6 +14,7 @@ import (
 	"github.com/cachevet/cachevet/internal/ask/finding"
 	"github.com/cachevet/cachevet/internal/base/textfile"
 	"github.com/cachevet/cachevet/internal/cli/settings"
+	"github.com/cachevet/cachevet/internal/program/declare"
 	"github.com/cachevet/cachevet/irload"
 )
 
@@ -24,6 +25,7 @@ type job struct {
 	settings *settings.Settings // nil if the command has no groups
 	format   string             // one of the command's formats
 	outPath  string             // "" for standard output
+	declared *declare.Effects   // nil until the program is loaded
 
 	ctx      context.Context
 	progress *progress // which also prints messages
@@ -53,7 +55,32 @@ func (j *job) loadProgram(ctx context.Context) (*cfg.Program, error) {
 	opt.Warn = func(message string) { j.warnf("%s", message) }
 	j.progress.set("reading the program")
 	defer j.progress.set(working)
-	return irload.Load(ctx, j.args, opt)
+	p, err := irload.Load(ctx, j.args, opt)
+	if err != nil {
+		return nil, err
+	}
+	return p, j.declare(ctx, p)
+}
+
+// declare applies the user's declarations to p.
+func (j *job) declare(ctx context.Context, p *cfg.Program) (err error) {
+	for _, run := range j.settings.Runs {
+		if sameFile(run.Path, j.outPath) {
+			return usagef("-o %s would overwrite the recorded run", j.outPath)
+		}
+		j.progress.set("reading the recorded runs")
+	}
+	j.declared, err = textfile.Await(ctx, func() (*declare.Effects, error) { return j.settings.Declare(ctx, p) })
+	if err != nil {
+		return err
+	}
+	if j.declared.Unmatched != nil {
+		return j.declared.Unmatched[0]
+	}
+	for _, warning := range j.declared.Warnings {
+		j.warnf("%s", warning)
+	}
+	return nil
 }
 
 // oneCache returns the cache, for a command that cannot compare policies.

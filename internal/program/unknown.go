@@ -88,3 +88,26 @@ func (p *Program) findCalledBack() []bool {
 	}
 	return digraph.New(len(p.funcs), arcs).Reach(roots...)
 }
+
+// IsCallbackLoop reports whether f is the glue in which unknown code calls the program.
+func IsCallbackLoop(f *cfg.Func) bool { return callbacks(f) != nil }
+
+// EndOfUnknown returns the call of the callbacks that follow an edge of unknown code. If
+// there are none, or the edge is of another kind, it returns the edge itself.
+func (p *Program) EndOfUnknown(ref cfg.EdgeRef) cfg.EdgeRef {
+	e := p.CFG.Edge(ref)
+	if e.Kind != cfg.Unknown || p.IsExit(ref.Func, e.To) || len(p.Out(ref.Func, e.To)) != 1 {
+		return ref
+	}
+	next := cfg.EdgeRef{Func: ref.Func, Edge: p.Out(ref.Func, e.To)[0]}
+	if call := p.CFG.Edge(next); call.Kind == cfg.Call && IsCallbackLoop(p.Func(call.Callee)) {
+		return next
+	}
+	return ref
+}
+
+// IsUnwinding reports whether e is the unknown code by which an exception or a longjmp
+// comes to a function.
+func IsUnwinding(e *cfg.Edge) bool {
+	return e.Kind == cfg.Unknown && (e.Name == "unwinding" || e.Name == "the unwinder")
+}

@@ -71,7 +71,7 @@ func newBiasFinder(p *replay) *biasFinder {
 // take holds an event back, or passes it on once the bias is known.
 func (f *biasFinder) take(e event) error {
 	if f.done {
-		return f.replay.take(e)
+		return f.sink(e)
 	}
 	f.hold(e)
 	if bias, ok := f.bySymbol(e); ok {
@@ -96,7 +96,7 @@ func (f *biasFinder) bySymbol(e event) (bias uint64, ok bool) {
 			case bias%page != 0:
 				if f.graph.prog.IsEntry(fn.id) && f.misplaced == nil {
 					f.misplaced = fmt.Errorf("the run has %s at %#x, and the program has it at %#x: "+
-						"is it a run of this very build? If so, %w", display.Name(fn.Name), e.addr, start, errBiasHint)
+						"is it a run of this very build? If so, %w", display.Name(fn.Name), e.addr, start, f.biasHint)
 				}
 			case f.graph.prog.IsEntry(fn.id):
 				return bias, true
@@ -126,9 +126,9 @@ func (f *biasFinder) finish() error {
 	case inPlace && (len(ranked) == 0 || ranked[0].good < convincing):
 		return f.release(0)
 	case len(ranked) == 0:
-		return fmt.Errorf("%w If so, %w", f.noEntry(), errBiasHint)
+		return fmt.Errorf("%w If so, %w", f.noEntry(), f.biasHint)
 	case len(ranked) > 1 && ranked[0].good == ranked[1].good:
-		return fmt.Errorf("the run fits the program at both %#x and %#x: %w", ranked[0].bias, ranked[1].bias, errBiasHint)
+		return fmt.Errorf("the run fits the program at both %#x and %#x: %w", ranked[0].bias, ranked[1].bias, f.biasHint)
 	}
 	return f.release(ranked[0].bias)
 }
@@ -171,7 +171,7 @@ func (f *biasFinder) release(bias uint64) error {
 		} else {
 			e = event{kind: eventKind(next()), thread: int(next()), line: next(), addr: uint64(next())}
 		}
-		if err := f.replay.take(e); err != nil {
+		if err := f.sink(e); err != nil {
 			return err
 		}
 	}

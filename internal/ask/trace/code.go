@@ -4,6 +4,7 @@ import (
 	"sort"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/internal/program"
 )
 
 // before returns the index of the last block that starts at or before addr, or
@@ -39,20 +40,24 @@ func (g *graph) inCode(addr uint64) bool {
 func (g *graph) owns(addr uint64) bool { return g.inCode(addr) || g.covering(addr) != nil }
 
 // startsFunction reports whether some function starts by fetching addr.
-func (g *graph) startsFunction(addr uint64) bool {
+func (g *graph) startsFunction(addr uint64) bool { return g.startingAt(addr) != nil }
+
+// startingAt returns the functions that start by fetching addr.
+func (g *graph) startingAt(addr uint64) []cfg.FuncID {
+	var funcs []cfg.FuncID
 	for _, b := range g.starts[addr] {
 		if g.fan(b.next.fn.start()).fetches[addr] != nil {
-			return true
+			funcs = append(funcs, b.next.fn.id)
 		}
 	}
-	return false
+	return funcs
 }
 
 // indexLandings records the addresses at which an exception or a longjmp can
 // come back to fn.
 func (g *graph) indexLandings(fn *function) {
 	for i := range fn.Edges {
-		if e := &fn.Edges[i]; e.Kind == cfg.Unknown && e.Name == unwinding {
+		if e := &fn.Edges[i]; program.IsUnwinding(e) {
 			for addr := range g.fan(point{fn, e.To}).fetches {
 				g.landings[addr] = true
 			}

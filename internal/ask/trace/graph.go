@@ -8,14 +8,16 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/exact"
 	"github.com/cachevet/cachevet/internal/base/digraph"
 	"github.com/cachevet/cachevet/internal/program"
+	"github.com/cachevet/cachevet/internal/program/declare"
 )
 
 // A graph indexes a program by what a run can fetch next.
 type graph struct {
-	prog   *program.Program
-	funcs  []*function
-	blocks []*block            // by address
-	starts map[uint64][]*block // by their first address
+	prog    *program.Program
+	effects *declare.Effects
+	funcs   []*function
+	blocks  []*block            // by address
+	starts  map[uint64][]*block // by their first address
 	// furthest holds, for each block, the last byte that it or an earlier block
 	// fetches. It tells how far back to look for the blocks that hold an address.
 	furthest []uint64
@@ -69,8 +71,9 @@ type fan struct {
 // A call goes to the start of its callee, which returns to back.
 type call struct{ start, back point }
 
-func newGraph(res *exact.Result) *graph {
+func newGraph(res *exact.Result, effects *declare.Effects) *graph {
 	g := &graph{
+		effects:  effects,
 		prog:     program.New(res.Program),
 		starts:   map[uint64][]*block{},
 		entries:  map[uint64][]cfg.FuncID{},
@@ -192,6 +195,9 @@ func (g *graph) fan(p point) *fan {
 			switch e := &fn.Edges[i]; e.Kind {
 			case cfg.Skip:
 				add(e.To)
+				if g.isHarmless(fn, i) {
+					f.unknowns = append(f.unknowns, point{fn, e.To})
+				}
 			case cfg.Fetch:
 				f.fetches[e.Addr] = append(f.fetches[e.Addr], fn.blocks[i])
 			case cfg.Call:

@@ -104,6 +104,8 @@ type Contradiction struct {
 	To        string `json:"to,omitempty"`
 	TraceLine int64  `json:"trace-line"` // of the first time
 	Times     int64  `json:"times"`
+	// Declaration is the user's setting that the run shows to be untrue, if there is one.
+	Declaration string `json:"declaration,omitempty"`
 }
 
 // A contradictionKey tells whether a contradiction has been seen before.
@@ -111,6 +113,7 @@ type contradictionKey struct {
 	kind   Kind
 	access int
 	jump
+	declaration string
 }
 
 // Failed reports whether the run contradicts the analysis.
@@ -118,19 +121,19 @@ func (r *Report) Failed() bool { return len(r.Contradictions) > 0 }
 
 func hex(addr uint64) string { return fmt.Sprintf("%#x", addr) }
 
-func (p *replay) noteAccess(kind Kind, i int, line int64) {
-	p.note(contradictionKey{kind, i, jump{from: p.res.Accesses[i].Addr}}, line)
+func (p *replay) noteAccess(kind Kind, i int, line int64, declaration string) {
+	p.note(contradictionKey{kind, i, jump{from: p.res.Accesses[i].Addr}, declaration}, line)
 }
 
 // noteMissingEdge reports a step. It gets the position of an access at one of
 // its ends.
-func (p *replay) noteMissingEdge(access int, step jump, line int64) {
-	p.note(contradictionKey{MissingEdge, access, step}, line)
+func (p *replay) noteMissingEdge(access int, step jump, line int64, declaration string) {
+	p.note(contradictionKey{MissingEdge, access, step, declaration}, line)
 }
 
 func (p *replay) noteNoAccess(addr uint64, line int64) {
 	near := p.graph.blocks[max(p.graph.before(addr), 0)]
-	p.note(contradictionKey{NoAccessRan, near.first, jump{from: addr}}, line)
+	p.note(contradictionKey{NoAccessRan, near.first, jump{from: addr}, ""}, line)
 }
 
 func (p *replay) note(key contradictionKey, line int64) {
@@ -146,6 +149,7 @@ func (p *replay) note(key contradictionKey, line int64) {
 	a := p.res.Accesses[key.access].Access
 	c := Contradiction{
 		Kind: key.kind, Function: p.res.Program.Funcs[a.Func].Name, Addr: hex(key.from), TraceLine: line, Times: 1,
+		Declaration: key.declaration,
 	}
 	if key.kind == MissingEdge {
 		c.To = hex(key.to)

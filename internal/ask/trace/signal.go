@@ -1,9 +1,5 @@
 package trace
 
-// unwinding is the name that front ends give to the unknown code by which an
-// exception or a longjmp comes to a function.
-const unwinding = "unwinding"
-
 // A signalState is what a thread knows of signals. The model has none, so a
 // handler is cut out of the run: it is not matched and does not touch the
 // cache, and the match goes on where the handler interrupted it.

@@ -58,7 +58,7 @@ func (t *thread) strayInto(b *block, addr uint64, line int64, hit bool) {
 	}
 	if !t.blamed[fn] {
 		t.blamed[fn] = true
-		t.noteAccess(UnreachableRan, access, line)
+		t.noteAccess(UnreachableRan, access, line, t.blameStep(addr))
 	}
 }
 
@@ -68,7 +68,7 @@ func (t *thread) refuteEdge(access int, addr uint64, line int64) {
 	if t.guessed {
 		t.report.Ambiguous++
 	} else {
-		t.noteMissingEdge(access, jump{t.prev, addr}, line)
+		t.noteMissingEdge(access, jump{t.prev, addr}, line, t.blameStep(addr))
 	}
 	t.strayed = true
 }

@@ -52,7 +52,7 @@ func TestStrict(t *testing.T) {
 			res.Program.Code = []cfg.Range{{Addr: 0x100, Size: 0x700}}
 			if c.graph == catch {
 				edges := res.Program.Funcs[0].Edges
-				edges[slices.IndexFunc(edges, func(e cfg.Edge) bool { return e.Kind == cfg.Unknown })].Name = unwinding
+				edges[slices.IndexFunc(edges, func(e cfg.Edge) bool { return e.Kind == cfg.Unknown })].Name = "unwinding"
 			}
 			r, err := Replay(t.Context(), "run", strings.NewReader(qemu(c.trace)), res, Options{Bias: new(uint64)})
 			if err != nil {

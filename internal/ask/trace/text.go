@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
@@ -86,7 +87,23 @@ func (r *Report) writeContradictions(out io.Writer) {
 	if len(shown) < len(r.Contradictions) {
 		total += fmt.Sprintf(", of which the first %d are shown", len(shown))
 	}
+	if untrue := r.untrue(); untrue != nil {
+		fmt.Fprintf(out, "trace: %s: the run contradicts what was declared with %s\n",
+			total, display.Text(display.Some(untrue, maxShownNames)))
+		return
+	}
 	fmt.Fprintf(out, "trace: %s: the run is of another build, or broke an assumption, or the analysis is wrong\n", total)
+}
+
+// untrue lists the declarations that the run contradicts.
+func (r *Report) untrue() []string {
+	var all []string
+	for _, c := range r.Contradictions {
+		if c.Declaration != "" && !slices.Contains(all, c.Declaration) {
+			all = append(all, c.Declaration)
+		}
+	}
+	return all
 }
 
 // String returns the contradiction as one line of text.
@@ -106,6 +123,9 @@ func (c Contradiction) String() string {
 		where, what = "near "+where, "the code at "+c.Addr+" ran, and the graph has no access for it"
 	case MissingEdge:
 		what = "the run went from " + c.Addr + " to " + c.To + ", and the graph has no such edge"
+	}
+	if c.Declaration != "" {
+		what += ", so " + display.Text(c.Declaration) + " is not true of this run"
 	}
 	if c.File != "" {
 		where = (&cfg.Pos{File: c.File, Line: c.Line}).String() + ": " + where

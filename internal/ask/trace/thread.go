@@ -18,6 +18,7 @@ type thread struct {
 	cache    cachemodel.State
 	lastLine uint64 // the cache line of the last access, if warm is set
 	warm     bool
+	spared   sparedCache
 
 	inRun   bool
 	places  []place // the blocks that may be running, which have one address and size
@@ -209,6 +210,7 @@ func (t *thread) resume(addr uint64, line int64) {
 			return
 		}
 		t.guessed = t.guessed || s.incomplete
+		t.refuteCallback(addr, line)
 	}
 	if entries := t.graph.entries[addr]; entries != nil {
 		s.reset(addr, line)
@@ -236,7 +238,7 @@ func (t *thread) startRun(line int64) {
 	t.report.Runs++
 	t.everRan = true
 	if t.res.Cache.Initial == cachemodel.Empty {
-		t.cache, t.warm = cachemodel.State{}, false
+		t.cache, t.warm, t.spared = cachemodel.State{}, false, sparedCache{}
 	}
 	if t.inRun && !t.mayEnd && len(t.waiting) > 0 {
 		t.enterOn(barrier(t.waiting, line), line)
@@ -337,6 +339,7 @@ func (t *thread) measure(counted *block, upTo uint64) {
 
 // access passes one fetch through the thread's cache.
 func (t *thread) access(b cachemodel.Block) (hit bool) {
+	t.spare(b)
 	if t.warm && t.lastLine == b.Addr {
 		return true // Under every policy, a second access in a row changes nothing.
 	}
@@ -348,16 +351,16 @@ func (t *thread) access(b cachemodel.Block) (hit bool) {
 func (t *thread) check(i int, hit bool) {
 	switch a := &t.res.Accesses[i]; {
 	case a.Class == exact.Unreachable:
-		t.noteAccess(UnreachableRan, i, t.entered)
+		t.noteAccess(UnreachableRan, i, t.entered, "")
 	case hit:
 		if a.Class == exact.AlwaysMiss {
-			t.noteAccess(AlwaysMissHit, i, t.entered)
+			t.noteAccess(AlwaysMissHit, i, t.entered, t.blameOutcome(hit))
 		}
 	case a.Class == exact.AlwaysHit || a.Misses == exact.Never:
-		t.noteAccess(AlwaysHitMissed, i, t.entered)
+		t.noteAccess(AlwaysHitMissed, i, t.entered, t.blameOutcome(hit))
 	case a.Misses == exact.Once && len(t.places) == 1:
 		if t.lastMiss[i] == t.path {
-			t.noteAccess(OnceMissedTwice, i, t.entered)
+			t.noteAccess(OnceMissedTwice, i, t.entered, t.blameOutcome(hit))
 		}
 		t.lastMiss[i] = t.path
 	}

@@ -22,6 +22,7 @@
 package trace
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -31,6 +32,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
 	"github.com/cachevet/cachevet/internal/base/textfile"
+	"github.com/cachevet/cachevet/internal/program/declare"
 )
 
 // maxThreads bounds the threads of one trace. Each has a cache of its own.
@@ -41,6 +43,8 @@ type Options struct {
 	// Bias is what the loader added to the program's addresses. If it is nil,
 	// the multiple of 4096 that fits the run is found.
 	Bias *uint64
+	// Declared, if not nil, is what the user's declarations have done to the program.
+	Declared *declare.Effects
 }
 
 // Check reports why no run can be held against p, if none can.
@@ -59,16 +63,25 @@ func Check(p *cfg.Program) error {
 }
 
 // ReplayFile is [Replay] on a file, or on standard input for "-".
-func ReplayFile(ctx context.Context, path string, res *exact.Result, opt Options) (*Report, error) {
+func ReplayFile(ctx context.Context, path string, res *exact.Result, opt Options) (report *Report, err error) {
+	err = withFile(path, func(name string, r io.Reader) (err error) {
+		report, err = Replay(ctx, name, r, res, opt)
+		return err
+	})
+	return report, err
+}
+
+// withFile calls use with a file, or with standard input for "-", and its name.
+func withFile(path string, use func(name string, r io.Reader) error) error {
 	if path == "-" {
-		return Replay(ctx, "standard input", os.Stdin, res, opt)
+		return use("standard input", os.Stdin)
 	}
 	f, err := textfile.Open(path)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer f.Close()
-	return Replay(ctx, path, f, res, opt)
+	return use(path, f)
 }
 
 // Replay reads a run from r, once and in order, and holds it against res.
@@ -77,21 +90,9 @@ func Replay(ctx context.Context, name string, r io.Reader, res *exact.Result, op
 	if err := Check(res.Program); err != nil {
 		return nil, err
 	}
-	p := newReplay(res)
-	sink := p.take
-	finder := newBiasFinder(p)
-	if opt.Bias != nil {
-		p.bias = *opt.Bias
-	} else {
-		sink = finder.take
-	}
-	if err := read(ctx, name, r, sink); err != nil {
+	p := newReplay(res, opt.Declared)
+	if err := p.read(ctx, name, r, opt.Bias); err != nil {
 		return nil, err
-	}
-	if opt.Bias == nil {
-		if err := finder.finish(); err != nil {
-			return nil, fmt.Errorf("%s: %w", name, err)
-		}
 	}
 	for _, t := range p.threads {
 		if t != nil {
@@ -104,14 +105,33 @@ func Replay(ctx context.Context, name string, r io.Reader, res *exact.Result, op
 	return p.summarize(), nil
 }
 
+// read passes the events of a run to the sink, once it has the bias, which it finds if that is nil.
+func (p *replay) read(ctx context.Context, name string, r io.Reader, bias *uint64) error {
+	if bias != nil {
+		p.bias = *bias
+		return read(ctx, name, r, p.sink)
+	}
+	finder := newBiasFinder(p)
+	if err := read(ctx, name, r, finder.take); err != nil {
+		return err
+	}
+	if err := finder.finish(); err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return nil
+}
+
 // A replay is the state that the threads of one trace share.
 type replay struct {
-	res     *exact.Result
-	graph   *graph
-	bias    uint64
-	threads []*thread
-	report  *Report
-	found   map[contradictionKey]int // index into report.Contradictions
+	res      *exact.Result
+	graph    *graph
+	declared declared
+	sink     func(event) error // takes the events once the bias is known
+	bias     uint64
+	biasHint error // says how the user can give the bias
+	threads  []*thread
+	report   *Report
+	found    map[contradictionKey]int // index into report.Contradictions
 	// lastMiss holds, for an access that can miss only once, the path on which
 	// it did.
 	lastMiss map[int]int
@@ -120,14 +140,17 @@ type replay struct {
 	ranOutside, unchecked nameList // for the fields of the report with these names
 }
 
-func newReplay(res *exact.Result) *replay {
-	return &replay{
+func newReplay(res *exact.Result, effects *declare.Effects) *replay {
+	p := &replay{
+		biasHint: errBiasHint,
 		res:      res,
-		graph:    newGraph(res),
+		graph:    newGraph(res, cmp.Or(effects, new(declare.Effects))),
 		report:   &Report{Counts: make([]Count, len(res.Accesses)), Contradictions: []Contradiction{}},
 		found:    map[contradictionKey]int{},
 		lastMiss: map[int]int{},
 	}
+	p.sink, p.declared = p.take, newDeclared(p.graph)
+	return p
 }
 
 // take passes an event to its thread.

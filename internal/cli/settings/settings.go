@@ -13,6 +13,7 @@ import (
 
 	"github.com/cachevet/cachevet/cachemodel"
 	"github.com/cachevet/cachevet/internal/base/suggest"
+	"github.com/cachevet/cachevet/internal/program/declare"
 	"github.com/cachevet/cachevet/irload"
 )
 
@@ -26,6 +27,8 @@ type Settings struct {
 	// Budget is for exact.Options.
 	Budget int64
 	Load   irload.Options
+	// Runs lists the values of -targets-from.
+	Runs []Run
 	// SourceRoots lists the values of -source-root.
 	SourceRoots []string
 	Check       Check
@@ -34,7 +37,8 @@ type Settings struct {
 	// Warnings says what a user should know about how options were taken.
 	Warnings []string
 
-	parts parts
+	parts    parts
+	declared declare.Declarations // without the runs, which are read for each program
 }
 
 // A Group is a set of related options.
@@ -70,7 +74,7 @@ const (
 	flagOnly                   // refused in the config file
 )
 
-var options = slices.Concat(cacheOptions, inputOptions, checkOptions)
+var options = slices.Concat(cacheOptions, inputOptions, declareOptions, checkOptions)
 
 func findOption(name string) (*option, error) {
 	var names []string

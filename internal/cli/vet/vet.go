@@ -81,7 +81,7 @@ func relativePaths(args []string) []string {
 			value = args[i+1]
 		}
 		isFile := strings.HasPrefix(arg, "-") &&
-			slices.Contains([]string{"binary", "profile", "baseline", "config"}, name)
+			slices.Contains([]string{"binary", "profile", "baseline", "config", "targets-from"}, name)
 		if isFile && value != "" && !filepath.IsAbs(value) && (name != "config" || value != "none") {
 			paths = append(paths, value)
 		}

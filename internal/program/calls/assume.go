@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/internal/base/display"
@@ -15,7 +16,6 @@ const maxListed = 20
 
 // Record notes an indirect call, and lists it in the program. It adds no edges: [Linker.Call] does that.
 func (l *Linker) Record(s Site) {
-	l.sites = append(l.sites, s)
 	targets := s.Funcs
 	if s.Any && targets == nil {
 		targets = l.escaped
@@ -54,40 +54,67 @@ func (l *Linker) Assumptions() []string {
 		}
 	}
 
-	var unresolved []string
-	granted := map[string]bool{}
-	total := 0
-	for _, s := range l.sites {
-		if !l.Reached(s.Func) {
-			continue
+	var sites []*cfg.Site
+	for i := range l.prog.Sites {
+		if l.Reached(l.prog.Sites[i].Func) {
+			sites = append(sites, &l.prog.Sites[i])
 		}
+	}
+	return append(all, siteAssumptions(l.prog, sites)...)
+}
+
+// unresolvedCalls starts the assumption about the calls for which there is no evidence.
+const unresolvedCalls = "Unresolved indirect calls ("
+
+// siteAssumptions names the calls that are not resolved, and says what the targets of the others take for granted.
+func siteAssumptions(g *cfg.Program, sites []*cfg.Site) []string {
+	granted := map[string]bool{}
+	for _, s := range sites {
 		if s.Assumes != "" {
 			granted[s.Assumes] = true
 		}
+	}
+	return append(unresolved(g, sites), slices.Sorted(maps.Keys(granted))...)
+}
+
+// unresolved returns the assumption about those of the calls that are not resolved, if there are any.
+func unresolved(g *cfg.Program, sites []*cfg.Site) []string {
+	var places []string
+	total := 0
+	for _, s := range sites {
 		if s.Tail {
 			continue
 		}
 		total++
-		if s.Basis == Taken {
+		if s.Basis == Taken.String() {
 			place := "" // past the limit, places are only counted
-			if len(unresolved) < maxListed {
-				place = l.describe(s)
+			if len(places) < maxListed {
+				place = describe(g, s)
 			}
-			unresolved = append(unresolved, place)
+			places = append(places, place)
 		}
 	}
-	if unresolved != nil {
-		all = append(all, fmt.Sprintf(
-			"Unresolved indirect calls (%d of %d) reach unknown code or any function whose address is taken; "+
-				"-targets names their targets: %s.", len(unresolved), total, display.Some(unresolved, maxListed)))
+	if places == nil {
+		return nil
 	}
-	return append(all, slices.Sorted(maps.Keys(granted))...)
+	return []string{fmt.Sprintf(unresolvedCalls+"%d of %d) reach unknown code or any function whose address is taken; "+
+		"-targets names their targets: %s.", len(places), total, display.Some(places, maxListed))}
+}
+
+// Restate renews the assumption about unresolved calls, after some have been given other targets.
+func Restate(p *program.Program) {
+	var sites []*cfg.Site
+	for _, s := range p.Sites() {
+		sites = append(sites, s.Site)
+	}
+	isStale := func(sentence string) bool { return strings.HasPrefix(sentence, unresolvedCalls) }
+	p.CFG.Assumptions = append(slices.DeleteFunc(p.CFG.Assumptions, isStale), unresolved(p.CFG, sites)...)
 }
 
 // describe names a site as -targets takes it. An estimated address would mean nothing to the user.
-func (l *Linker) describe(s Site) string {
-	function := display.Demangle(l.prog.Funcs[s.Func].Name)
-	if l.prog.Layout == cfg.Estimate && s.Pos != nil {
+func describe(g *cfg.Program, s *cfg.Site) string {
+	function := display.Demangle(g.Funcs[s.Func].Name)
+	if g.Layout == cfg.Estimate && s.Pos != nil {
 		return fmt.Sprintf("%s:%d in %s", display.BaseName(s.Pos.File), s.Pos.Line, function)
 	}
 	return fmt.Sprintf("%#x in %s", s.Addr, function)

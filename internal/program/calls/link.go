@@ -19,7 +19,6 @@ type Linker struct {
 	callbacks  map[cfg.FuncID]cfg.FuncID // by the function that they repeat
 	unresolved *cfg.FuncID               // the function for [Callees.Any], once there is one
 
-	sites    []Site
 	assumed  map[string][]cfg.FuncID // the functions that rely on each assumption
 	finished *program.Program        // nil until [Linker.Reached] needs it
 }

@@ -35,7 +35,7 @@ func (p *program) graph() (*cfg.Program, error) {
 	for i, f := range g.all {
 		f.id = cfg.FuncID(i)
 		g.every = append(g.every, f.id)
-		g.prog.Funcs = append(g.prog.Funcs, &cfg.Func{Name: f.name})
+		g.prog.Funcs = append(g.prog.Funcs, &cfg.Func{Name: f.name, Aliases: f.names})
 	}
 	if err := g.chooseEntries(); err != nil {
 		return nil, fmt.Errorf("%s: %w", p.image.Name, err)
