@@ -141,6 +141,7 @@ func (g *builder) assumeOf(items []string, sentence string) {
 func (g *builder) listAssumptions() {
 	s := g.survey()
 	g.assumeFile(s)
+	g.assumeLibraries()
 	g.assumeOfSections()
 	g.assumeReturns(s)
 	g.assumeCallbacks(s)
@@ -160,14 +161,21 @@ func (g *builder) assumeFile(s *survey) {
 	g.assume(!s.calls, "The code does not change.")
 	g.assume(s.calls, "The code does not change, and keeps to the calling convention: a call returns to the "+
 		"instruction after it, or not at all, unless the callee's code shows otherwise.")
-	if m.Stripped && g.golang == nil {
-		g.assume(true, "The file is stripped, so its functions were found from unwind tables, exported symbols, calls "+
+	if stripped := g.strippedFiles(); stripped != nil {
+		which := "The file"
+		if m.HasLibraries() {
+			which = "Each of " + list(stripped)
+		}
+		g.assume(true, "%s is stripped, so its functions were found from unwind tables, exported symbols, calls "+
 			"and pointers. Code that none of these leads to is left out, only a function that saves registers as "+
-			"setjmp does returns twice, and no callee jumps to a label of a function that lacks an unwind table.")
-		g.opt.Warnf("%s is stripped: its functions were found without symbols, and are called sub_ADDRESS", m.Name)
+			"setjmp does returns twice, and no callee jumps to a label of a function that lacks an unwind table.", which)
+		for _, name := range stripped {
+			g.opt.Warnf("%s is stripped: its functions were found without symbols, and are called sub_ADDRESS", name)
+		}
 	}
 	widened := s.jumps[anywhere] != nil || s.undecodable != nil || s.wildReturns != nil
-	g.assume(g.blind() && widened, "Without mapping symbols, a jump that is not resolved reaches, directly or by way "+
+	blind := slices.ContainsFunc(g.all, func(f *function) bool { return g.blindAt(f.addr) })
+	g.assume(blind && widened, "Without mapping symbols, a jump that is not resolved reaches, directly or by way "+
 		"of unknown code, only those instructions of its function that a path leads to, or that follow such code "+
 		"with no data in between.")
 	g.assume(s.bound && m.Type == elf.ET_DYN && !m.Executable,
@@ -264,7 +272,7 @@ func (g *builder) assumeCallbacks(s *survey) {
 	which := "the functions whose addresses the program takes or holds"
 	if g.scope.Entry != nil {
 		which = "the analysed functions whose addresses they take or the file's data holds"
-	} else if g.image.Executable {
+	} else if g.image.Executable && (g.image.Open || !g.image.HasLibraries()) {
 		which += ", or that it exports"
 	}
 	if g.main != nil {

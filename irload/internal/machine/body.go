@@ -85,6 +85,8 @@ type callee struct {
 	name string // of the unknown code, or by which fn is imported
 	lazy bool   // the dynamic linker may run before fn
 	any  bool   // it may also be any function whose address is taken
+	// chooser, if not nil, is the function that returns fn as the one to call.
+	chooser *function
 	// among, if not nil, replaces what any stands for.
 	among *choice
 }

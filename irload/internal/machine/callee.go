@@ -34,6 +34,9 @@ func (p *program) callees(at point) []callee {
 	if !isExtern {
 		return p.withThunkTarget(p.local(at))
 	}
+	if e.Absent { // the code has to test for that first
+		return nil
+	}
 	if e.Local == 0 {
 		return []callee{{name: e.Name}}
 	}
@@ -48,7 +51,7 @@ func (p *program) callees(at point) []callee {
 	var all []callee
 	for _, result := range c.fn.results {
 		chosen := p.local(p.pointAt(result))
-		chosen.name, chosen.lazy = e.Name, e.Lazy
+		chosen.name, chosen.lazy, chosen.chooser = e.Name, e.Lazy, c.fn
 		all = append(all, chosen)
 	}
 	return all
@@ -66,11 +69,14 @@ func (p *program) withThunkTarget(c callee) []callee {
 // local returns the function at a point, or unknown code if that lies outside
 // the image or the scope.
 func (p *program) local(at point) callee {
+	if p.image.Code(at.addr) == nil && p.image.FileAt(at.addr).IsLinker() {
+		return callee{name: dynamicLinker}
+	}
 	if p.image.Code(at.addr) == nil {
 		return callee{name: fmt.Sprintf("%#x", (at.addr-p.image.Shift)&p.image.Mask())}
 	}
 	f := p.functionAt(at)
-	if p.scope.Entry != nil && f.names != nil && !slices.ContainsFunc(f.names, p.scope.Entry) {
+	if !p.followsPointers(f.addr) && f.names != nil && !slices.ContainsFunc(f.names, p.scope.Entry) {
 		if p.scope.Follow != nil && !slices.ContainsFunc(f.names, p.scope.Follow) || p.goRoleOf(f.names[0]).assumedAway() && p.assumesGo() {
 			return callee{name: f.names[0]}
 		}

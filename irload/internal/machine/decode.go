@@ -96,7 +96,7 @@ func (p *program) decode(f *function) {
 	}
 	d.fn, d.own, d.held, d.swept, d.literals, d.sites = f, append(d.own[:0], f), nil, nil, nil, nil
 	for _, name := range f.names {
-		d.own = append(d.own, p.parts[name]...)
+		d.own = append(d.own, p.parts[partOwner{d.file(), name}]...)
 	}
 	d.landings, d.unseen, d.strayPads = nil, nil, nil
 	d.doubted, d.controlStores = map[uint64]doubt{}, map[uint64]isa.Event{}
@@ -349,11 +349,14 @@ func (d *decoder) sweepRegion(r *function, into map[uint64]isa.Mode) {
 	}
 }
 
-// blind reports whether the file mixes modes and data in its code, and has lost
+// blind is [program.blindAt] for the function.
+func (d *decoder) blind() bool { return d.blindAt(d.fn.addr) }
+
+// blindAt reports whether the file at addr mixes modes and data in its code, and has lost
 // the symbols that tell them apart. A linear reading would then take literal
 // pools for instructions, and find calls in them.
-func (p *program) blind() bool {
-	return p.image.Arch.Pointer != nil && !p.image.Marked() && p.golang == nil
+func (p *program) blindAt(addr uint64) bool {
+	return p.image.Arch.Pointer != nil && !p.image.FileAt(addr).Marked() && (p.golang == nil || p.inLibrary(addr))
 }
 
 // findUnseen adds, to a blind function with a jump that may go anywhere, the first

@@ -19,8 +19,8 @@ func (g *builder) extent() []cfg.Range {
 	return code
 }
 
-// ownCode returns the executable sections, or with a scope only the functions in
-// it. It leaves out the PLT, whose stubs are a way into unknown code.
+// ownCode returns the executable sections, but of an input with a scope only the functions
+// in that. It leaves out the PLT, whose stubs are a way into unknown code.
 func (g *builder) ownCode() []cfg.Range {
 	var code []cfg.Range
 	if g.scope.Entry != nil {
@@ -29,11 +29,10 @@ func (g *builder) ownCode() []cfg.Range {
 				code = append(code, cfg.Range{Addr: f.addr, Size: f.end - f.addr})
 			}
 		}
-		return code
 	}
 	for _, s := range g.image.All() {
 		// No stub starts at a section's last byte, so this asks about the section.
-		if size := uint64(len(s.Data)); s.Code && !g.inPLT(s.Addr+size-1) {
+		if size := uint64(len(s.Data)); s.Code && g.followsPointers(s.Addr) && !g.inPLT(s.Addr+size-1) {
 			code = append(code, cfg.Range{Addr: s.Addr, Size: size})
 		}
 	}

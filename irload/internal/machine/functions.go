@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sort"
 	"strings"
@@ -18,7 +19,7 @@ func byAddress(a, b *function) int { return comparePoints(a.point, b.point) }
 // findFunctions finds the functions that the file's tables list.
 func (p *program) findFunctions() error {
 	m := p.image
-	p.parts, p.choosers, p.pointerFinder = map[string][]*function{}, map[uint64]bool{}, newPointerFinder()
+	p.parts, p.choosers, p.pointerFinder = map[partOwner][]*function{}, map[uint64]bool{}, newPointerFinder()
 	p.addSymbols()
 	if err := p.addGoFunctions(); err != nil {
 		return err
@@ -32,9 +33,13 @@ func (p *program) findFunctions() error {
 		p.boundRegions()
 	}
 	if m.Arch.Stubs != nil {
-		p.stubs = m.Arch.Stubs(m)
+		p.stubs = map[uint64]uint64{}
+		for _, file := range m.Files() {
+			maps.Copy(p.stubs, m.Arch.Stubs(file))
+		}
 	}
 	p.findPointers()
+	p.takeForLibraries()
 	return nil
 }
 
@@ -92,8 +97,9 @@ func (p *program) addSymbols() {
 		if !slices.Contains(f.names, s.Name) {
 			f.names = append(f.names, s.Name)
 		}
-		f.visible, covered = f.visible || s.Global, max(covered, f.end)
-		if owner, ok := ownerOfPart(s.Name); ok && len(f.names) == 1 {
+		f.visible, covered = f.visible || s.Global && !p.inLibrary(at.addr), max(covered, f.end)
+		if name, ok := ownerOfPart(s.Name); ok && len(f.names) == 1 {
+			owner := partOwner{p.image.FileAt(at.addr), name}
 			f.part, p.parts[owner] = true, append(p.parts[owner], f)
 		}
 	}
@@ -102,6 +108,12 @@ func (p *program) addSymbols() {
 // isBoundary recognises the symbols with which a linker marks off sections.
 func isBoundary(name string) bool {
 	return strings.HasPrefix(name, "__start_") || strings.HasPrefix(name, "__stop_") || strings.HasSuffix(name, "etext")
+}
+
+// A partOwner is a function that has parts.
+type partOwner struct {
+	file *image.Image
+	name string
 }
 
 // ownerOfPart returns the function that a symbol such as f.cold is a part of.
@@ -116,7 +128,7 @@ func ownerOfPart(name string) (string, bool) {
 }
 
 func (p *program) addGoFunctions() (err error) {
-	p.golang, err = gotab.Read(p.image)
+	p.golang, err = gotab.Read(p.image.Files()[0])
 	if errors.Is(err, gotab.ErrVersion) {
 		return fmt.Errorf("%w, and is %w", err, ErrUnsupported)
 	}
@@ -137,9 +149,15 @@ func (p *program) addGoFunctions() (err error) {
 }
 
 func (p *program) addFrames() error {
-	frames, err := unwind.Frames(p.image)
-	if err != nil {
-		return err
+	var frames []unwind.Frame
+	for _, file := range p.image.Files() {
+		some, err := unwind.Frames(file)
+		if err != nil && file.IsLibrary() {
+			return fmt.Errorf("its library %s: %w", file.Name, err)
+		} else if err != nil {
+			return err
+		}
+		frames = append(frames, some...)
 	}
 	p.boundRegions()
 	var fresh []unwind.Frame
@@ -152,7 +170,7 @@ func (p *program) addFrames() error {
 		if frame.HasPersonality {
 			p.take(taking{pointer: frame.Personality, by: byUnwinder, at: frame.Start})
 		}
-		modeKnown := p.image.Arch.Pointer == nil || p.image.Marked()
+		modeKnown := p.image.Arch.Pointer == nil || p.image.FileAt(frame.Start).Marked()
 		switch r := p.regionAt(frame.Start); {
 		case frame.Size == 0 || p.inPLT(frame.Start) || lazy[frame.Start]:
 		case r != nil && r.addr == frame.Start && !r.sized:
@@ -294,13 +312,13 @@ func (f *function) imported() string {
 // whose address the start-up code takes, to hand it to the C library.
 func (p *program) findMain() *function {
 	start := p.funcs[p.pointAt(p.image.Entry).addr]
-	if start == nil || !slices.ContainsFunc(p.image.Externs(), func(e image.Extern) bool { return e.Name == "__libc_start_main" }) {
+	if start == nil || !p.image.Imports("__libc_start_main") {
 		return nil
 	}
 	var main *function
 	for _, pointer := range p.startTakes {
 		f := p.funcs[p.pointAt(pointer).addr]
-		if f == nil || f == start || f == main || !f.done || p.inPLT(f.addr) {
+		if f == nil || f == start || f == main || !f.done || p.inPLT(f.addr) || p.inLibrary(f.addr) {
 			continue
 		}
 		if main != nil || f.names != nil {
@@ -308,7 +326,7 @@ func (p *program) findMain() *function {
 		}
 		main = f
 	}
-	if !p.image.Stripped {
+	if !p.image.Files()[0].Stripped {
 		return nil
 	}
 	return main

@@ -40,6 +40,7 @@ func (p *program) graph() (*cfg.Program, error) {
 	if err := g.chooseEntries(); err != nil {
 		return nil, fmt.Errorf("%s: %w", p.image.Name, err)
 	}
+	g.preferInput()
 	g.findEscaped()
 	g.link = calls.NewLinker(g.prog, g.escaped)
 	for _, f := range g.all {
@@ -98,11 +99,9 @@ func (p *program) positions(f *function, addr uint64) (lines.Table, *cfg.Pos) {
 			return table, decl
 		}
 	}
-	if p.dwarf == nil {
-		p.dwarf = lines.NewDWARF(p.debug)
-	}
-	table := p.dwarf.Table(addr)
-	decl := cmp.Or(p.dwarf.Decl(f.addr), table.At(f.addr))
+	dwarf := p.linesAt(addr)
+	table := dwarf.Table(addr)
+	decl := cmp.Or(dwarf.Decl(f.addr), table.At(f.addr))
 	for decl != nil && decl.Caller != nil {
 		decl = decl.Caller
 	}
@@ -251,7 +250,7 @@ func (w *writer) callee(from, to cfg.Node, c callee) {
 	w.call(from, to, callees)
 	if c.lazy && c.fn != nil {
 		bound := w.out.NewNode()
-		w.unknown(from, bound, "the dynamic linker")
+		w.bindLazily(from, bound, c)
 		w.call(bound, to, callees)
 	}
 }

@@ -15,7 +15,7 @@ func (p *program) widenScope() error {
 	}
 	named, added := p.scope.Entry, map[string]bool{}
 	for _, f := range p.regions {
-		if f.names == nil || slices.ContainsFunc(f.names, named) || !p.hasSource(f) {
+		if f.names == nil || p.inLibrary(f.addr) || slices.ContainsFunc(f.names, named) || !p.hasSource(f) {
 			continue
 		}
 		name, _, _ := strings.Cut(f.names[0], ".cold")

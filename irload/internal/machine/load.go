@@ -76,7 +76,7 @@ func LoadScope(ctx context.Context, files []front.File, opt front.Options, scope
 
 // load finds and decodes the functions.
 func load(ctx context.Context, files []front.File, opt front.Options, scope Scope) (*program, error) {
-	m, err := image.Load(files, arches, opt.Base)
+	m, err := loadImage(ctx, files, opt)
 	if err != nil {
 		return nil, err
 	}

@@ -59,8 +59,11 @@ func (p *program) hasOtherThanGo() bool {
 	return p.golang == nil || p.image.Sections(".eh_frame") != nil || p.image.Sections(".init_array") != nil
 }
 
+// takeOffset takes the target of the number at an address. No distance leads to another file.
 func (p *program) takeOffset(at, target uint64) bool {
-	return p.takeIfFunction(taking{pointer: target & p.image.Mask(), by: byOffset, at: at})
+	m := p.image
+	target &= m.Mask()
+	return m.FileAt(at) == m.FileAt(target) && p.takeIfFunction(taking{pointer: target, by: byOffset, at: at})
 }
 
 // eachNumber visits the numbers of a size in all of the data, other than zeros, at
@@ -93,7 +96,7 @@ func (p *program) mayBeData(s *image.Section, addr uint64) bool {
 // that address. Size is the table's, or 0 if that is not known.
 func (p *program) walkFromBase(base, size uint64) {
 	s := p.image.SectionAt(base)
-	if base%4 != 0 || s == nil || s.Tables || !p.mayBeData(s, base) && !p.blind() || !p.hasOtherThanGo() {
+	if base%4 != 0 || s == nil || s.Tables || !p.mayBeData(s, base) && !p.blindAt(base) || !p.hasOtherThanGo() {
 		return
 	}
 	p.walkOffsets(offsets{Offsets: value.Offsets{Anchor: base, Size: 4, Signed: true}, start: base}, size)

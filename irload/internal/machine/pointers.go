@@ -149,15 +149,17 @@ func (d *decoder) takeHeld() {
 func (p *program) findPointers() {
 	m := p.image
 	for _, s := range m.All() {
-		if !s.Tables && (m.Type == elf.ET_EXEC || s.Relocated()) {
+		if !s.Tables && (m.FileAt(s.Addr).Type == elf.ET_EXEC || s.Relocated()) {
 			p.findWords(s)
 		}
 	}
 	p.pointers = slices.Sorted(maps.Keys(p.taken))
 	p.findOffsets()
 	for _, tag := range []elf.DynTag{elf.DT_INIT, elf.DT_FINI} {
-		if v, ok := m.DynamicTag(tag); ok {
-			p.take(taking{pointer: v + m.Bias(), by: byLoader})
+		for _, file := range m.Files() {
+			if v, ok := file.DynamicTag(tag); ok {
+				p.take(taking{pointer: v + file.Bias(), by: byLoader})
+			}
 		}
 	}
 	for _, e := range m.Externs() {
@@ -170,7 +172,7 @@ func (p *program) findPointers() {
 		p.take(taking{pointer: stub, by: byLoader})
 	}
 	for _, s := range m.Symbols {
-		if s.Exported && m.Executable { // for a library to call
+		if s.Exported && (m.Executable || p.inLibrary(s.Value)) { // for unknown code to call
 			p.take(taking{pointer: s.Value, by: byLoader})
 		}
 	}
@@ -186,8 +188,8 @@ func (p *program) findWords(s *image.Section) {
 	// Among blind code, a word may as well be an offset or an instruction. A literal
 	// is found when it is loaded, and a table when it is used. But where a linker
 	// script has put all constants there, words that look like Thumb pointers count.
-	onlyThumb := s.Code && p.blind() && s.Name == ".text"
-	if onlyThumb && m.Sections(".rodata") != nil {
+	onlyThumb := s.Code && p.blindAt(s.Addr) && s.Name == ".text"
+	if onlyThumb && m.FileAt(s.Addr).Sections(".rodata") != nil {
 		return
 	}
 	all := m.All()
@@ -195,7 +197,7 @@ func (p *program) findWords(s *image.Section) {
 	for i := 0; i+w <= len(s.Data); i++ {
 		at := s.Addr + uint64(i)
 		aligned := at&uint64(w-1) == 0
-		if !aligned && (s.Code || p.golang != nil) {
+		if !aligned && (s.Code || p.golang != nil && !p.inLibrary(at)) {
 			continue
 		}
 		t := taking{pointer: image.Uint(s.Data[i:i+w], m.Order), by: byWord, at: at}

@@ -14,7 +14,6 @@ import (
 	"github.com/cachevet/cachevet/irload/internal/machine/gotab"
 	"github.com/cachevet/cachevet/irload/internal/machine/image"
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
-	"github.com/cachevet/cachevet/irload/internal/machine/lines"
 	"github.com/cachevet/cachevet/irload/internal/machine/unwind"
 	"github.com/cachevet/cachevet/irload/internal/machine/value"
 )
@@ -29,10 +28,10 @@ type program struct {
 	funcs map[uint64]*function
 	// regions holds the functions and parts that divide the code, by address.
 	regions  []*function
-	parts    map[string][]*function // by the name of their function
-	pads     []unwind.Site          // by address
-	stubs    map[uint64]uint64      // see isa.Arch.Stubs
-	choosers map[uint64]bool        // the functions that return the one to call
+	parts    map[partOwner][]*function
+	pads     []unwind.Site     // by address
+	stubs    map[uint64]uint64 // see isa.Arch.Stubs
+	choosers map[uint64]bool   // the functions that return the one to call
 	pointerFinder
 	named calls.Rules[callee]
 	// surveying is set while a stripped file is decoded to find its functions, and
@@ -41,8 +40,9 @@ type program struct {
 	stale              bool // a function has got gotos, which its body may lack
 
 	golang *gotab.Table
-	debug  *debuginfo.Info
-	dwarf  *lines.DWARF // nil until it is needed
+	debug  *debuginfo.Info // the input's
+	// sources holds the debug information of each of the image's files.
+	sources map[*image.Image]*source
 
 	vectors vectorTable
 
@@ -82,7 +82,7 @@ func (p *program) pointAt(pointer uint64) point {
 // decodeAll decodes the functions in scope, and those that they lead to.
 func (p *program) decodeAll() error {
 	p.values = value.New(p.image)
-	p.surveying = p.scope.Entry == nil && p.image.Stripped && p.golang == nil
+	p.surveying = p.needsSurvey()
 	p.decodeKnown()
 	if p.surveying && p.settleRegions() {
 		p.decodeKnown()
@@ -131,12 +131,13 @@ func (p *program) findCalledData() (found bool) {
 
 func (p *program) decodeKnown() {
 	for _, f := range slices.Clone(p.regions) {
-		if !f.part && (p.scope.Entry == nil || slices.ContainsFunc(f.names, p.scope.Entry)) {
+		if !f.part && !p.inLibrary(f.addr) && (p.scope.Entry == nil || slices.ContainsFunc(f.names, p.scope.Entry)) {
 			p.decode(f)
 		}
 	}
 	p.decodeGoExit()
-	for p.scope.Entry == nil && (p.decodePointedTo() || p.settleDoubts()) {
+	p.decodeEntriesInLibraries()
+	for (p.scope.Entry == nil || p.image.HasLibraries()) && (p.decodeTakenInLibraries() || p.decodePointedTo() || p.settleDoubts()) {
 	}
 }
 
@@ -146,7 +147,7 @@ func (p *program) decodePointedTo() (found bool) {
 	var covers map[uint64]cover
 	for _, pointer := range slices.Sorted(maps.Keys(p.taken)) {
 		at := p.pointAt(pointer)
-		if p.funcs[at.addr] != nil && p.funcs[at.addr].started || p.image.MarkAt(at.addr).Data {
+		if p.funcs[at.addr] != nil && p.funcs[at.addr].started || p.image.MarkAt(at.addr).Data || !p.followsPointers(at.addr) {
 			continue
 		}
 		r := p.regionAt(at.addr)
@@ -160,7 +161,7 @@ func (p *program) decodePointedTo() (found bool) {
 		if covers[at.addr] == label || enclosed && (covers[at.addr] != uncovered || !p.isSecondEntry(r, at)) {
 			continue
 		}
-		if p.looksLikeCode(at) && !(p.blind() && p.needsFlags(at)) && p.ctx.Err() == nil {
+		if p.looksLikeCode(at) && !(p.blindAt(at.addr) && p.needsFlags(at)) && p.ctx.Err() == nil {
 			known := p.funcs[at.addr] != nil
 			f := p.functionAt(at)
 			f.guessed, found = f.guessed || !known, true
@@ -175,7 +176,7 @@ func (p *program) decodePointedTo() (found bool) {
 // start-up code does with its way to main.
 func (p *program) isSecondEntry(r *function, at point) bool {
 	d := decoder{program: p, fn: r, own: []*function{r}}
-	return !p.blind() && d.isLabel(at) && !d.endsAt(at)
+	return !d.blind() && d.isLabel(at) && !d.endsAt(at)
 }
 
 // A cover says what decoding has made of an address.
@@ -260,6 +261,9 @@ func (p *program) settleRegions() bool {
 	var found []*function
 	unsized := false
 	for _, f := range p.decoded() {
+		if !p.image.FileAt(f.addr).Stripped {
+			continue
+		}
 		unsized = unsized || !f.sized && !p.inPLT(f.addr)
 		if r := p.regionAt(f.addr); r != f && (r == nil || !r.sized) && !p.inPLT(f.addr) {
 			found = append(found, f)

@@ -73,7 +73,7 @@ func (d *decoder) linkSite(in *inst) {
 // labels returns the places in the function whose addresses are taken, as a
 // jump that sets the bits of tag finds them.
 func (d *decoder) labels(tag uint64, withFunctions bool) []point {
-	if d.surveying && !d.fn.sized { // it seems to run on over the functions that follow
+	if d.surveying && !d.fn.sized && d.file().Stripped { // it seems to run on over the functions that follow
 		return nil
 	}
 	pointers := slices.Clone(d.held)
@@ -103,7 +103,7 @@ func (d *decoder) isLabel(at point) bool {
 	if !d.inRegions(at.addr) || d.isData(at.addr) {
 		return false
 	}
-	if arch := d.image.Arch; arch.Mapping != nil && !d.image.Marked() { // a sweep could take data for code
+	if arch := d.image.Arch; arch.Mapping != nil && !d.file().Marked() { // a sweep could take data for code
 		return at.addr%arch.Align == 0 && (arch.Pointer == nil || at.mode == d.fn.mode) && d.decodeAt(&d.peek, at) == nil
 	}
 	mode, ok := d.sweep()[at.addr]
@@ -116,7 +116,7 @@ func (d *decoder) isFunction(at point) bool {
 		return true
 	}
 	r := d.regionAt(at.addr)
-	return (d.inPLT(at.addr) || d.image.Stripped && (r == nil || !r.sized)) && d.looksLikeCode(at)
+	return (d.inPLT(at.addr) || d.image.FileAt(at.addr).Stripped && (r == nil || !r.sized)) && d.looksLikeCode(at)
 }
 
 // inPart reports whether an instruction starts at a point in a part that was

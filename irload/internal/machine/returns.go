@@ -145,7 +145,7 @@ func (d *decoder) linkOddReturns(in *inst) {
 func (d *decoder) placesAfterTable(in *inst) []point {
 	const nearby = 256
 	all := d.everywhere()
-	if d.image.Marked() {
+	if d.file().Marked() {
 		return all
 	}
 	for i := range uint64(nearby) {
@@ -183,7 +183,7 @@ func (d *decoder) comeBack(in *inst) {
 // mayResume reports whether code of the same function follows a trap.
 func (d *decoder) mayResume(trap *inst) bool {
 	next := trap.following()
-	if !d.fn.sized && (d.funcs[next.addr] != nil || trap.Padding && d.image.Stripped) {
+	if !d.fn.sized && (d.funcs[next.addr] != nil || trap.Padding && d.file().Stripped) {
 		return false
 	}
 	return d.inRegions(next.addr) && d.looksLikeCode(next)
@@ -231,7 +231,7 @@ const (
 // doubtGuesses takes the safe side where a guess about a call would leave code of
 // the function unexplained, and reports whether it had to.
 func (d *decoder) doubtGuesses() (found bool) {
-	if !d.fn.sized && d.image.Stripped || d.fn.golang != nil {
+	if !d.fn.sized && d.file().Stripped || d.fn.golang != nil {
 		return false
 	}
 	var gaps []span

@@ -12,7 +12,7 @@ import (
 // are neither filler, nor data, nor code after a call that was shown not to return.
 // Each is a sign that the graph lacks a way in.
 func (d *decoder) findUnexplained() []span {
-	if d.inThunk || d.regionAt(d.fn.addr) != d.fn || !d.fn.sized && (d.image.Stripped || d.fn.names == nil) {
+	if d.inThunk || d.regionAt(d.fn.addr) != d.fn || !d.fn.sized && (d.file().Stripped || d.fn.names == nil) {
 		return nil
 	}
 	known := slices.Clone(d.skipped)
@@ -102,11 +102,11 @@ func (d *decoder) appendUnexplained(gaps []span, hole span) []span {
 	at := point{hole.start, d.fn.mode}
 	open := false // the last gap may go on
 	for at.addr < hole.end {
-		if mark := m.MarkAt(at.addr); m.Marked() && !mark.Data && at.mode&1 != mark.Mode {
+		if mark := m.MarkAt(at.addr); d.file().Marked() && !mark.Data && at.mode&1 != mark.Mode {
 			at.mode = mark.Mode
 		}
 		// Without mapping symbols, only the next block shows where data ends.
-		if _, held := slices.BinarySearch(d.held, at.addr); !m.Marked() && (held || d.literals[at.addr]) {
+		if _, held := slices.BinarySearch(d.held, at.addr); !d.file().Marked() && (held || d.literals[at.addr]) {
 			break
 		}
 		next := point{at.addr + m.Arch.Align - at.addr%m.Arch.Align, at.mode}

@@ -3,9 +3,9 @@ package image
 // This file does the work of a dynamic linker.
 
 import (
-	"bytes"
 	"debug/elf"
 	"fmt"
+	"slices"
 
 	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 )
@@ -83,12 +83,13 @@ func (m *Image) bytesOf(f *file, t dynamicTable) ([]byte, error) {
 	return nil, fmt.Errorf("damaged ELF file: the table at %#x (%s) lies outside it", addr, spell(t.start))
 }
 
-// relocateDynamic applies all the relocations of a linked file.
-func (m *Image) relocateDynamic(f *file) error {
+// relocate applies all the relocations of a linked file.
+func (d *dynamicLinker) relocate() error {
+	m, f := d.Image, d.file
 	now := m.hasTag(elf.DT_BIND_NOW) || m.tags[elf.DT_FLAGS]&uint64(elf.DF_BIND_NOW) != 0 ||
 		m.tags[elf.DT_FLAGS_1]&uint64(elf.DF_1_NOW) != 0
 	audited := m.hasTag(elf.DT_AUDIT) || m.hasTag(elf.DT_DEPAUDIT) // an auditor sees every call through the PLT
-	d := dynamicLinker{Image: m, file: f, lazy: !now && len(m.tags) > 0 || audited, done: map[relocation]bool{}}
+	d.lazy, d.done = !now && len(m.tags) > 0 || audited, map[relocation]bool{}
 	for _, t := range m.dynamicTables() {
 		b, err := m.bytesOf(f, t)
 		if err != nil {
@@ -114,6 +115,10 @@ type dynamicLinker struct {
 	file *file
 	lazy bool
 	done map[relocation]bool // tables may overlap
+
+	// The following are nil unless the file is one of a process.
+	linking *linking
+	scope   []*Image
 }
 
 // applyAll applies the table that the file has at addr.
@@ -169,7 +174,9 @@ func (d *dynamicLinker) apply(r relocation) error {
 	case isa.Static:
 		return d.applyStatic(r, s)
 	case isa.Copied:
-		d.holes = append(d.holes, Span{at, max(w, s.Size)})
+		if !d.copyConstant(at, s) {
+			d.holes = append(d.holes, Span{at, max(w, s.Size)})
+		}
 	case isa.Opaque:
 		d.holes = append(d.holes, Span{at, w})
 	case isa.Descriptor:
@@ -197,9 +204,10 @@ func (d *dynamicLinker) applyStatic(r relocation, s elf.Symbol) error {
 		return fmt.Errorf("damaged ELF file: it holds nothing at %#x, which it relocates", r.offset)
 	}
 	in.own()
+	_, found := d.definition(s, false)
 	one := isa.Reloc{
 		Type: r.kind, Offset: at - in.Addr, Symbol: d.bind(s, false), Addend: r.addend,
-		Func: isFunc(s) && s.Section != elf.SHN_UNDEF,
+		Func: isFunc(found) && found.Section != elf.SHN_UNDEF,
 	}
 	section := isa.Section{Name: in.Name, Addr: in.Addr, Data: in.Data, Relocs: []isa.Reloc{one}, Rela: r.explicit}
 	if err := d.Arch.Relocate(&section); err != nil {
@@ -215,37 +223,71 @@ func (d *dynamicLinker) bind(s elf.Symbol, call bool) uint64 {
 		return d.bias // outside the PLT, PowerPC's linkers put all of a local address in the addend
 	case s.Name == "" && s.Section == elf.SHN_UNDEF:
 		return 0
-	case s.Section == elf.SHN_UNDEF:
-		return d.newExtern(Extern{Name: s.Name})
+	}
+	if d.linking != nil {
+		d.linking.imported[s.Name] = d.linking.imported[s.Name] || s.Section == elf.SHN_UNDEF
+		d.linking.named[s.Name] = d.linking.named[s.Name] || d.IsLinker()
+	}
+	switch owner, s := d.definition(s, call); {
+	case owner == nil:
+		return d.newExtern(d.unbound(s))
 	case s.Section == elf.SHN_ABS && !isFunc(s):
 		return s.Value
-	case call || isChooser(s):
-		return d.newExtern(Extern{s.Name, s.Value + d.bias, isChooser(s), call && d.lazy})
+	case call || isChooser(s) && s.Section != elf.SHN_UNDEF:
+		return d.newExtern(Extern{Name: s.Name, Local: s.Value + owner.bias, Chosen: isChooser(s), Lazy: call && d.lazy})
+	default:
+		return s.Value + owner.bias
 	}
-	return s.Value + d.bias
+}
+
+// unbound returns what a symbol stands for that no file in sight defines.
+func (d *dynamicLinker) unbound(s elf.Symbol) Extern {
+	e := Extern{Name: s.Name}
+	switch {
+	case d.linking == nil || !d.linking.complete:
+	case elf.ST_BIND(s.Info) == elf.STB_WEAK:
+		e.Absent = !d.member.Opened // an earlier dlopen may have supplied it
+	case !slices.Contains(d.whole.Unbound, s.Name):
+		d.whole.Unbound = append(d.whole.Unbound, s.Name)
+	}
+	return e
+}
+
+// copyConstant gives the executable its copy of a library's variable, if that is a constant
+// such as a vtable, and reports whether it did. Any other copy has an unknown value, so the
+// pointers in the original count as handed to unknown code.
+func (d *dynamicLinker) copyConstant(at uint64, s elf.Symbol) bool {
+	if len(d.scope) == 0 {
+		return false
+	}
+	owner, original := lookUp(d.scope[1:], s, true)
+	if owner == nil {
+		return false
+	}
+	from, to := Span{original.Value + owner.bias, s.Size}, d.SectionAt(at)
+	overlaps := func(hole Span) bool { return hole.Start < from.End() && from.Start < hole.End() }
+	if to == nil || !sealed(to.Name) || owner.IsLinker() || original.Size != s.Size || slices.ContainsFunc(owner.holes, overlaps) ||
+		uint64(min(len(owner.Bytes(from.Start)), len(d.Bytes(at)))) < s.Size {
+		d.linking.named[s.Name] = true
+		return false
+	}
+	to.own()
+	copy(d.Bytes(at), owner.Bytes(from.Start)[:s.Size])
+	return true
 }
 
 // symbol returns an entry of the dynamic symbol table, which it finds without
 // section headers.
-func (d *dynamicLinker) symbol(index uint32) (s elf.Symbol, ok bool) {
-	if index == 0 {
-		return s, true
+func (d *dynamicLinker) symbol(index uint32) (elf.Symbol, bool) {
+	switch {
+	case index == 0:
+		return elf.Symbol{}, true
+	case d.member != nil:
+		return d.member.symbol(uint64(index))
 	}
-	w := d.WordSize
-	size := 8 + 2*w
-	b := d.Bytes(d.tags[elf.DT_SYMTAB] + d.bias + uint64(index)*uint64(size))
-	if len(b) < size {
-		return s, false
-	}
-	numbers, rest := b[4:], b[12:]
-	if w == 8 {
-		numbers, rest = b[8:], b[4:]
-	}
-	name, _, _ := bytes.Cut(d.Bytes(d.tags[elf.DT_STRTAB]+d.bias+uint64(d.Order.Uint32(b))), []byte{0})
-	return elf.Symbol{
-		Name: string(name), Info: rest[0], Section: elf.SectionIndex(d.Order.Uint16(rest[2:])),
-		Value: Uint(numbers[:w], d.Order), Size: Uint(numbers[w:2*w], d.Order),
-	}, true
+	s, name, ok := d.file.decodeSymbol(d.Bytes(d.tags[elf.DT_SYMTAB] + d.bias + uint64(index)*d.file.symbolSize()))
+	s.Name = cString(d.Bytes(d.tags[elf.DT_STRTAB] + d.bias + name))
+	return s, ok
 }
 
 // relocationName returns the name of a relocation type, or its number.

@@ -29,6 +29,8 @@ const (
 	high          = 0x5b00_0000
 	keptAlignment = 1 << 24
 	externStep    = 16
+	// nearby is how far from an image's addresses the upper part of one can be.
+	nearby = 1 << 16
 )
 
 // An Image is a program in memory.
@@ -45,7 +47,7 @@ type Image struct {
 	Entry uint64
 	// Executable tells a position-independent executable from a library.
 	Executable bool
-	// Stripped is set if the file lacks a full symbol table.
+	// Stripped is set if the file, or any of its libraries, lacks a full symbol table.
 	Stripped bool
 	// Symbols lists the symbols that lie in code.
 	Symbols []Symbol
@@ -64,6 +66,11 @@ type Image struct {
 	StandIns []uint64
 	// Assumptions lists what is taken for granted about parts of the code.
 	Assumptions []Assumption
+	// Missing is as for a [Process], and Unbound lists the symbols that none of the files of
+	// a process defines, although one needs them and none is missing.
+	Missing, Unbound []string
+	// Open says that unknown code may use every symbol that the files of a process export.
+	Open bool
 
 	placed   []placed          // until addPlaced
 	labels   map[string]uint64 // see Label
@@ -80,10 +87,25 @@ type Image struct {
 	written map[uint64]uint64
 	holes   []Span // what it fills with values that are not known
 	objects []*object
+
+	// The following are set for a process.
+	files, ascending []*Image // in the order of its members, and by address
+	imported         map[string]bool
+
+	// The following are set for one file of a process.
+	whole  *Image
+	member *Member
+	pages  Span
+}
+
+func newImage() *Image {
+	return &Image{slots: map[uint64]bool{}, written: map[uint64]uint64{}, tags: map[elf.DynTag]uint64{}}
 }
 
 // A Span is a range of addresses.
 type Span struct{ Start, Size uint64 }
+
+func byStart(a, b Span) int { return cmp.Compare(a.Start, b.Start) }
 
 // A Reference says that the data at an address stands for a target.
 type Reference struct{ At, Target uint64 }
@@ -127,18 +149,20 @@ type Mark struct {
 // An Extern is the target of a call that a linker chooses.
 type Extern struct {
 	Name string
-	// Local is the code pointer of the file's own definition, or 0.
+	// Local is the code pointer of the definition in the image, or 0.
 	Local uint64
 	// Chosen says that the target is what Local returns, and not Local.
 	Chosen bool
 	// Lazy says that the dynamic linker may run before the target.
 	Lazy bool
+	// Absent marks a weak symbol that no file of a process defines, so that it is null.
+	Absent bool
 }
 
 // Load loads one linked file or some relocatable objects. Base, if not nil,
 // places movable code. Errors name the file.
 func Load(inputs []front.File, arches Arches, base *uint64) (*Image, error) {
-	m := &Image{slots: map[uint64]bool{}, written: map[uint64]uint64{}, tags: map[elf.DynTag]uint64{}}
+	m := newImage()
 	var names []string
 	for _, in := range inputs {
 		f, err := open(in.Name, in.Data)
@@ -171,7 +195,7 @@ func (m *Image) finish() {
 	m.separateCode()
 	m.addPlaced()
 	m.settleMarks()
-	slices.SortFunc(m.holes, func(a, b Span) int { return cmp.Compare(a.Start, b.Start) })
+	slices.SortFunc(m.holes, byStart)
 }
 
 func (m *Image) add(f *file, arches Arches) (err error) {
@@ -271,9 +295,11 @@ func (m *Image) Bias() uint64 { return m.bias }
 // Near reports whether v could be an address in the image, or the upper part of
 // one.
 func (m *Image) Near(v uint64) bool {
-	const reach = 1 << 16
+	if m.files != nil {
+		return m.nearFile(v)
+	}
 	last := m.sections[len(m.sections)-1]
-	return v >= 4096 && v+reach >= m.sections[0].Addr && v <= last.Addr+uint64(len(last.Data))+reach
+	return v >= 4096 && v+nearby >= m.sections[0].Addr && v <= last.End()+nearby
 }
 
 // MayPoint is like Near, but also accepts the small numbers that are addresses in
@@ -333,15 +359,24 @@ func (m *Image) madeUp(addr uint64) (Extern, bool) {
 func (m *Image) Externs() []Extern { return m.externs }
 
 func (m *Image) newExtern(e Extern) uint64 {
+	if m.whole != nil {
+		return m.whole.newExtern(e)
+	}
 	m.externs = append(m.externs, e)
 	return m.externAt + uint64(len(m.externs)-1)*externStep
 }
 
-// Marked reports whether the file has mapping symbols.
-func (m *Image) Marked() bool { return len(m.marks) > 0 }
+// Marked reports whether the file has mapping symbols, and so has each of its libraries.
+func (m *Image) Marked() bool {
+	if m.files != nil {
+		return !slices.ContainsFunc(m.files, func(f *Image) bool { return !f.Marked() })
+	}
+	return len(m.marks) > 0
+}
 
 // MarkAt returns the mapping symbol that governs addr, or the zero Mark.
 func (m *Image) MarkAt(addr uint64) Mark {
+	m = m.FileAt(addr)
 	i := sort.Search(len(m.marks), func(i int) bool { return m.marks[i].Addr > addr }) - 1
 	if i < 0 || m.marks[i].Data && m.SectionAt(m.marks[i].Addr) != m.SectionAt(addr) {
 		return Mark{}

@@ -4,33 +4,36 @@ import (
 	"debug/elf"
 	"errors"
 	"fmt"
+	"slices"
 )
 
 const pageSize = 4096
 
 // loadLinked loads an executable or a shared object.
 func (m *Image) loadLinked(f *file, moved bool) error {
-	low, end := ^uint64(0), uint64(0)
-	for _, p := range f.Progs {
-		if p.Type == elf.PT_LOAD {
-			low, end = min(low, p.Vaddr&^(pageSize-1)), max(end, p.Vaddr+p.Memsz)
-		}
-		m.Executable = m.Executable || p.Type == elf.PT_INTERP
-	}
-	if end == 0 {
+	pages := f.pages()
+	if pages.Size == 0 {
 		return errors.New("damaged ELF file: it has no segment to load")
 	}
 	if f.Type == elf.ET_DYN {
 		if !moved {
-			m.Base = low
+			m.Base = pages.Start
 		}
 		if m.Base%pageSize != 0 {
 			return fmt.Errorf("-base %#x is no multiple of %#x: linked code moves by whole pages", m.Base, pageSize)
 		}
 		m.Shift = high + m.Base%keptAlignment - m.Base
-		m.bias = m.Base + m.Shift - low
+		m.bias = m.Base + m.Shift - pages.Start
 	}
-	m.externAt = (end + m.bias + pageSize) &^ (externStep - 1)
+	m.externAt = (pages.End() + m.bias + pageSize) &^ (externStep - 1)
+	if err := m.mapLinked(f); err != nil {
+		return err
+	}
+	return (&dynamicLinker{Image: m, file: f}).relocate()
+}
+
+// mapLinked reads a linked file whose bias is set, but for its relocations.
+func (m *Image) mapLinked(f *file) error {
 	if err := m.mapSections(f); err != nil {
 		return err
 	}
@@ -43,7 +46,8 @@ func (m *Image) loadLinked(f *file, moved bool) error {
 	if err := m.readDynamic(f); err != nil {
 		return err
 	}
-	m.Executable = m.Executable || f.Type == elf.ET_EXEC || m.tags[elf.DT_FLAGS_1]&uint64(elf.DF_1_PIE) != 0
+	m.Executable = f.Type == elf.ET_EXEC || m.tags[elf.DT_FLAGS_1]&uint64(elf.DF_1_PIE) != 0 ||
+		slices.ContainsFunc(f.Progs, func(p *elf.Prog) bool { return p.Type == elf.PT_INTERP })
 	if err := m.readSymbols(f); err != nil {
 		return err
 	}
@@ -51,7 +55,7 @@ func (m *Image) loadLinked(f *file, moved bool) error {
 		return err
 	}
 	m.noteCopiedCode(f)
-	return m.relocateDynamic(f)
+	return nil
 }
 
 // Segment returns the address of the first segment of a type, or 0.

@@ -16,7 +16,7 @@ type Symbol struct {
 	Value, Size uint64
 	Func        bool // else it has no type
 	Global      bool
-	Exported    bool // the dynamic linker can bind to it
+	Exported    bool // code outside the image can refer to it by name
 }
 
 // A placed is a symbol of any type that has an address in the image.
@@ -60,6 +60,9 @@ func (m *Image) readSymbols(f *file) error {
 	dynamic, err := f.symbols(f.DynamicSymbols)
 	if err != nil {
 		return err
+	}
+	if m.member != nil && len(f.Sections) == 0 {
+		dynamic = m.member.allDefinitions()
 	}
 	for i, s := range slices.Concat(all, dynamic) {
 		if f.hasAddress(s) {
