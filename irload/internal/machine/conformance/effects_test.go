@@ -80,6 +80,27 @@ func (m *machine) get(o isa.Operand) (uint64, bool) {
 	return cut(m.values[o.Reg]+uint64(o.Imm), m.word), m.known.Has(o.Reg)
 }
 
+// compute returns the result of an operation, if it is arithmetic.
+func compute(kind isa.OpKind, a, b uint64) (uint64, bool) {
+	switch kind {
+	case isa.Add:
+		return a + b, true
+	case isa.Sub:
+		return a - b, true
+	case isa.And:
+		return a & b, true
+	case isa.Or:
+		return a | b, true
+	case isa.Shl:
+		return a << b, true
+	case isa.Shr:
+		return a >> b, true
+	case isa.Mul:
+		return a * b, true
+	}
+	return 0, false
+}
+
 func (m *machine) run(in *isa.Inst) {
 	for _, op := range in.Ops {
 		size := op.Size
@@ -92,24 +113,14 @@ func (m *machine) run(in *isa.Inst) {
 		switch op.Kind {
 		case isa.Move, isa.SignExtend:
 			v = a
-		case isa.Add:
-			v = a + b
-		case isa.Sub:
-			v = a - b
-		case isa.And:
-			v = a & b
-		case isa.Or:
-			v = a | b
-		case isa.Shl:
-			v = a << b
-		case isa.Shr:
-			v = cut(a, size) >> b
 		case isa.Load, isa.LoadSigned:
 			var fixed bool
 			v, fixed = m.memory(cut(a+b, m.word), size)
 			known = known && fixed
 		default:
-			known = false
+			var computed bool
+			v, computed = compute(op.Kind, cut(a, size), b)
+			known = known && computed
 		}
 		if v = cut(v, size); op.Kind == isa.SignExtend || op.Kind == isa.LoadSigned {
 			v = cut(uint64(field.Extend(int64(v), 8*int(size))), m.word)

@@ -29,7 +29,7 @@ type mover struct {
 
 var (
 	movesX86   = mover{onX86, little64, 0, "rax rcx rdx rbx rsp rbp rsi rdi r8 r9 r10 r11 r12 r13 r14 r15", []bank{{"xmm", 32, 5}, {"mm", 8, 1}, {"k", 8, 1}}}
-	movesARM64 = mover{onARM64, little64, 0, "x", []bank{{"v", 32, 3}}}
+	movesARM64 = mover{onARM64, little64, 0, "x", []bank{{"v", 32, 2}}}
 	movesA32   = mover{onARM, little32, 0, "r", []bank{{"d", 32, 2}}}
 	movesThumb = mover{onARM, little32, 1, "r", movesA32.banks}
 	movesPPC   = mover{onPPC, big32, 0, "r", []bank{{"f", 32, 2}, {"v", 32, 2}, {"high", 32, 1}}}

@@ -113,6 +113,21 @@ func (in *Inst) StoreCells(c Cells, word uint8, at Operand) {
 	}
 }
 
+// Transfer loads or stores a word. If it is scrambled, its bytes are moved in another order.
+func (in *Inst) Transfer(loads bool, r Reg, at Operand, scrambled bool) {
+	switch {
+	case loads:
+		if in.Do(Load, 0, r, at, Operand{}); scrambled {
+			in.Blur(r, R(r))
+		}
+	case scrambled:
+		in.Blur(spare, R(r))
+		in.Do(Store, 0, None, at, R(spare))
+	default:
+		in.Do(Store, 0, None, at, R(r))
+	}
+}
+
 // LoadAnywhere loads dst from any word of the object that at points into.
 func (in *Inst) LoadAnywhere(dst Reg, at Operand) {
 	in.Blur(spare, at)

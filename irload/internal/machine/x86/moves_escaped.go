@@ -38,8 +38,10 @@ func (m *mover) integerTwoByte() bool {
 		m.number(r)
 	case op&0xf6 == 0xa4: // shld, shrd
 		m.mix(rm, m.get(r))
-	case op == 0xab, op == 0xb3, op == 0xbb, op == 0xba, op == 0x1e: // bts, btr, btc; rdssp
+	case op == 0xab, op == 0xb3, op == 0xbb, op == 0xba: // bts, btr, btc
 		m.mix(rm, isa.Number)
+	case op == 0x1e: // rdssp, which may do nothing
+		m.in.Admit(rm.reg, isa.Number)
 	case op&0xf8 == 0xc8: // bswap
 		m.mix(m.opcodeRegister(), isa.Number)
 	case op&0xfe == 0xc0: // xadd

@@ -203,6 +203,8 @@ func (m *mover) lanewise(kind isa.OpKind) {
 func (m *mover) arithmetic0F() bool {
 	isScalar := m.rep != 0
 	switch op := m.opcode; {
+	case op == 0x77 && m.words() == 4: // vzeroall
+		m.in.Fill(isa.Cells{First: isa.FirstCell, N: 16 * vectorCells}, nothing)
 	case op == 0x2e, op == 0x2f, op == 0x77, op == 0xae: // to the flags; vzeroupper; vldmxcsr
 	case op&0xfe == 0x2c && !isScalar:
 		m.in.Set(firstMMX+isa.Reg(m.reg), isa.Number)
@@ -264,8 +266,11 @@ func (m *mover) transfer0F38() bool {
 	switch op := m.opcode; {
 	case m.rep != 0:
 		return false
-	case op == 0x2a, op&0xfe == 0x2c && !evex, op == 0x8c:
+	case op == 0x2a:
 		m.loadWhole()
+	case op&0xfe == 0x2c && !evex, op == 0x8c:
+		m.loadWhole()
+		m.in.AdmitCells(r.cells(n), nothing)
 	case op&0xfe == 0x2e, op == 0x8e:
 		m.store(r, 0, n)
 	case op&0xbc == 0x18 && op&3 != 0:
@@ -385,6 +390,8 @@ func (m *mover) transfer0F3A() bool {
 		m.insert(imm&1, m.get(m.element()))
 	case op == 0x22:
 		m.insert(imm>>1&1, isa.Number)
+	case op == 0x21 && imm&[2]int{0b1100, 0b0011}[imm>>5&1] != 0: // insertps clears a part of the other word
+		m.fill(r, 2, isa.Number)
 	case op == 0x21:
 		m.insert(imm>>5&1, isa.Number)
 	case op == 0x20:
