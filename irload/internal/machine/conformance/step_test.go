@@ -395,7 +395,7 @@ func (s *stepper) check(tr *trial, before, after []*[stateWords]uint64) error {
 			claim = x.regs[homes[i]]
 		}
 		// A store may fail or be masked, and those of numbers need not be shown.
-		mayDiffer := i >= registerWords && (v == before[0][i] || !x.stored[i] || s.name == onX86.name && tr.code[0] == 0xc4)
+		mayDiffer := i >= registerWords && (!x.stored[i] || isBlend(v, before[0][i], claim.value))
 		if claim.known && v != claim.value && !mayDiffer {
 			return fmt.Errorf("%s is %#x and not %#x", s.wordName(i), v, claim.value)
 		}
@@ -412,6 +412,16 @@ func (s *stepper) check(tr *trial, before, after []*[stateWords]uint64) error {
 		}
 	}
 	return nil
+}
+
+// isBlend reports whether each byte of v is that of a or that of b.
+func isBlend(v, a, b uint64) bool {
+	for mask := uint64(0xff); mask != 0; mask <<= 8 {
+		if v&mask != a&mask && v&mask != b&mask {
+			return false
+		}
+	}
+	return true
 }
 
 // TestMovesUnderEmulation holds Moves against qemu. Every word that an instruction leaves
