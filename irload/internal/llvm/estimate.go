@@ -17,16 +17,13 @@ const defaultBase = 0x100000
 
 // An estimator builds the graph of a program from its IR.
 type estimator struct {
-	p      *program
-	prog   *cfg.Program
-	ids    map[*global]cfg.FuncID
-	flow   *flow
-	noFlow bool
-	rules  calls.Rules[*global]
-	link   *calls.Linker
-	// bySignature groups the escaped functions, which are those that unknown code may call.
-	bySignature map[string][]cfg.FuncID
-	lists       map[**global]calls.Callees // what callees returned for each slice
+	p        *program
+	prog     *cfg.Program
+	ids      map[*global]cfg.FuncID
+	resolver *resolver
+	rules    calls.Rules[*global]
+	link     *calls.Linker
+	lists    map[**global]calls.Callees // what callees returned for each slice
 }
 
 // estimate places the functions of p one after another, in the order of the
@@ -43,10 +40,12 @@ func estimate(ctx context.Context, p *program, opt front.Options) (*cfg.Program,
 		return nil, err
 	}
 	e := &estimator{
-		p: p, prog: prog, rules: rules, noFlow: opt.NoFlow, ids: map[*global]cfg.FuncID{},
-		bySignature: map[string][]cfg.FuncID{}, lists: map[**global]calls.Callees{},
+		p: p, prog: prog, rules: rules, ids: map[*global]cfg.FuncID{},
+		lists: map[**global]calls.Callees{},
 	}
-	e.trace()
+	if err := e.trace(ctx, opt); err != nil {
+		return nil, err
+	}
 	base := uint64(defaultBase)
 	if opt.Base != nil {
 		base = *opt.Base
@@ -81,7 +80,7 @@ func estimate(ctx context.Context, p *program, opt front.Options) (*cfg.Program,
 }
 
 // trace finds out where the addresses of functions go, and so which functions escape.
-func (e *estimator) trace() {
+func (e *estimator) trace(ctx context.Context, opt front.Options) (err error) {
 	var called []*global
 	for _, rule := range e.rules {
 		called = append(called, rule.Targets...)
@@ -89,22 +88,22 @@ func (e *estimator) trace() {
 	for _, id := range e.prog.Entries {
 		called = append(called, e.p.funcs[id])
 	}
-	e.flow = traceFlow(e.p, called)
-	var escaped []cfg.FuncID
+	if e.resolver, err = newResolver(ctx, e.p, called, opt); err != nil {
+		return err
+	}
 	for i, g := range e.p.funcs {
 		e.ids[g] = cfg.FuncID(i)
-		if e.flow.escaped(g) || e.noFlow && e.flow.carried(g) {
-			key := signature(g.Func.Result, g.Func.Params)
-			e.bySignature[key] = append(e.bySignature[key], e.ids[g])
-			escaped = append(escaped, e.ids[g])
-		}
 	}
-	e.link = calls.NewLinker(e.prog, escaped)
+	e.link = calls.NewLinker(e.prog, e.callees(e.resolver.calledBack).Funcs)
+	return nil
 }
 
 // callees sorts targets into defined functions and unknown code. Thousands of calls may go through one table, so
 // those that share the slice share the result.
 func (e *estimator) callees(targets []*global) calls.Callees {
+	if len(targets) == 0 {
+		return calls.Callees{}
+	}
 	c, done := e.lists[&targets[0]]
 	if done {
 		return c

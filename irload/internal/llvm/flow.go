@@ -1,279 +1,369 @@
 package llvm
 
 import (
+	"context"
 	"regexp"
 	"slices"
-	"strings"
 
-	"github.com/cachevet/cachevet/internal/base/digraph"
-	"github.com/cachevet/cachevet/irload/internal/llvm/codegen"
 	"github.com/cachevet/cachevet/irload/internal/llvm/ir"
+	"github.com/cachevet/cachevet/irload/internal/pointsto"
 )
 
-// A flow says where the addresses of functions can go.
+// A flow says where the addresses of functions can go. It states the IR to package pointsto.
 //
-// It is a graph in which an arc means "may be copied to". Its vertices are the
-// addresses of functions, the values of the IR, and one cell for each variable
-// and alloca. Casts, selects, phis, direct calls, and loads and stores of a
-// known cell have arcs of their own. Every other definition is fed by the
-// vertex outside, and every other use feeds the vertex lost. A cell whose own
-// address is used in any other way has both arcs. So an indirect call that
-// outside does not reach calls only the functions that do, and a function that
-// does not reach lost is never called by anyone else.
+// The objects are the symbols, the allocas and the calls of an allocator. A value is a node for each of its words,
+// whatever its type, since compilers move pointers as integers, vectors and aggregates. A pointer in memory is taken to
+// lie in its first byte, which any copy of it moves, even one that goes byte by byte.
+//
+// An integer that is not made from a pointer holds the object number. A cast of such an integer to a pointer forges
+// one: the result is wild, and the pointers that arithmetic has scrambled anywhere in the program escape.
 type flow struct {
-	p    *program
-	arcs []digraph.Arc
-	// first holds, by global, a function's first vertex: that for its result,
-	// which those for its parameters and its instructions follow.
-	first    []int32
-	vertices int32
-	indirect []int32 // the callees of indirect calls
+	p      *program
+	solver *pointsto.Solver
+	tables *methodTables
+	word   int64
 
-	sources digraph.Graph // the arcs, turned round
-	open    []bool        // by vertex: outside reaches it
-	escapes []bool        // by vertex: it reaches lost
-	carries []bool        // by vertex: a function's address reaches it
-	visited []int32       // by vertex: the last search that did
-	found   map[int32][]*global
-	work    int // left for searches
+	whole bool // see [program.isWhole]
+	// foreign is set if a wild pointer may lead to code that the IR does not name.
+	foreign      bool
+	packed       bool // some pointer lies at an address that is no multiple of its size
+	ownAllocator bool // the program replaces a part of the allocator
+
+	// The object of a symbol has the symbol's id. These two follow.
+	number, plainData pointsto.Object
+	numberNode        pointsto.Node
+
+	symbols   []symbolFlow // by id
+	calls     []*callFlow
+	sites     map[*ir.Instr]*callFlow
+	casts     []pointsto.Node // the results of casts to pointers; cast i is the solver's call -1-i
+	scrambled []func()        // each lets an operand escape
+	forged    bool
+	copyRoom  int // how many more instructions may be stated again for one caller
+	bindRoom  int // how many more targets of constant tables may be given their arguments one by one
 }
 
-const (
-	outside int32 = iota
-	lost
-	firstGlobal // a function's address, a variable's cell, or an ifunc's choice
-	nothing     = -1
-)
+// A symbolFlow is what a flow knows of a symbol.
+type symbolFlow struct {
+	address    pointsto.Node
+	frame      *frame
+	effect     effect
+	copyable   bool // see [callFlow.callDirect]
+	leaf       bool
+	exposed    bool
+	calledBack bool
+}
 
-// traceFlow builds the flow of p. Entries, and functions that p exports, are
-// called with unknown arguments.
-func traceFlow(p *program, entries []*global) *flow {
-	w := &flow{p: p, first: make([]int32, len(p.globals)), vertices: firstGlobal + int32(len(p.globals))}
+// traceFlow solves the flow of the program. The entries are called with unknown arguments.
+func (r *resolver) traceFlow(ctx context.Context, entries, knownOutside []*global) (*flow, error) {
+	p := r.p
+	w := &flow{
+		p: p, tables: r.tables, word: int64(p.units[0].PointerSize()), whole: r.tables.whole,
+		symbols: make([]symbolFlow, len(p.globals)), sites: map[*ir.Instr]*callFlow{}, bindRoom: 1 << 18,
+	}
+	w.solver = pointsto.New(w, int(w.word))
+	w.addObjects()
 	for _, g := range p.funcs {
-		w.first[g.id] = w.vertices
-		w.vertices += int32(1 + len(g.Func.Params) + len(g.Func.Instrs))
-	}
-	for _, g := range entries {
-		w.expose(g)
-	}
-	for _, g := range p.globals {
-		w.addGlobal(g)
-	}
-	for _, u := range p.units {
-		for _, line := range u.Asm {
-			w.addAsm(u, line)
-		}
+		w.symbols[g.id].frame = w.newFrame(g, 0)
 	}
 	for _, g := range p.funcs {
-		newBodyFlow(w, g).add()
-	}
-	// A function whose address is taken may be called with anything.
-	forward := digraph.New(int(w.vertices), w.arcs)
-	var addresses []int32
-	for _, g := range p.globals {
-		if g.Kind == ir.Function && len(forward.Out(w.vertex(g))) > 0 {
-			addresses = append(addresses, w.vertex(g))
-			w.expose(g)
+		if err := ctx.Err(); err != nil {
+			return nil, err
 		}
+		w.symbols[g.id].frame.state(r.spelt)
 	}
-	forward = digraph.New(int(w.vertices), w.arcs)
-	w.open, w.carries, w.sources = forward.Reach(outside), forward.Reach(addresses...), forward.Reverse()
-	w.visited, w.found, w.work = make([]int32, w.vertices), map[int32][]*global{}, 1<<20+2*len(w.arcs)
-	roots := []int32{lost}
-	for _, callee := range w.indirect {
-		if w.search(callee) == nil {
-			roots = append(roots, callee)
-		}
-	}
-	w.escapes = w.sources.Reach(roots...)
-	return w
+	w.addOutside(entries, knownOutside)
+	return w, w.solver.Solve(ctx)
 }
 
-func (w *flow) vertex(g *global) int32 { return firstGlobal + g.id }
-
-func (w *flow) arc(from, to int32) {
-	if from != nothing && (from != outside || to != lost) {
-		w.arcs = append(w.arcs, digraph.Arc{From: from, To: to})
+// addObjects makes the objects of the symbols, and notes what must be known before any body is stated.
+func (w *flow) addObjects() {
+	for _, g := range w.p.globals {
+		w.solver.NewObject(w.kindOf(g))
+		w.ownAllocator = w.ownAllocator || g.replacesAllocator()
+		w.packed = w.packed || w.packsPointers(g)
+		if g.Func != nil {
+			w.symbols[g.id].copyable, w.symbols[g.id].leaf = isCopyable(g), isLeaf(g)
+			w.copyRoom += len(g.Func.Instrs)
+		} else if g.Linkage == ir.Declared {
+			w.symbols[g.id].effect = effectOf(g)
+		}
 	}
+	w.copyRoom += 1000
+	w.number, w.plainData = w.solver.NewObject(pointsto.Function), w.solver.NewObject(pointsto.Constant)
+	w.numberNode = w.nodeWith(pointsto.Pointer{Object: w.number})
 }
 
-// expose lets unknown code call g.
-func (w *flow) expose(g *global) {
+func (w *flow) kindOf(g *global) pointsto.Kind {
+	switch {
+	case g.Func != nil:
+		return pointsto.Function
+	case g.Linkage == ir.Declared:
+		return pointsto.Foreign
+	case !g.Constant:
+		return pointsto.Memory
+	case w.tables.isVtable(g):
+		return pointsto.Methods
+	}
+	return pointsto.Constant
+}
+
+func (w *flow) packsPointers(g *global) bool {
 	if g.Func == nil {
+		return slices.ContainsFunc(g.Initial.Addresses, func(a ir.Address) bool { return a.Symbol >= 0 && a.At%w.word > 0 })
+	}
+	for i := range g.Func.Instrs {
+		in := &g.Func.Instrs[i]
+		if in.Align != 0 && int64(in.Align) < w.word &&
+			(in.Op == ir.Load && in.Type.Kind == ir.Pointer || in.Op == ir.Store && in.Args[0].Type.Kind == ir.Pointer) {
+			return true
+		}
+	}
+	return false
+}
+
+// addOutside states what the code around the IR can do.
+func (w *flow) addOutside(entries, known []*global) {
+	for _, g := range entries {
+		w.enter(g)
+	}
+	for _, g := range known {
+		w.leak(g)
+		w.foreign = w.foreign || g.SetOutside || g.Kind == ir.Variable && g.Section != "" && g.Section != "llvm.metadata"
+	}
+	for _, g := range w.p.globals {
+		w.addLinkage(g)
+	}
+	for _, u := range w.p.units {
+		w.foreign = w.foreign || u.Asm != nil
+	}
+}
+
+// addLinkage states what follows from the linker's seeing g.
+func (w *flow) addLinkage(g *global) {
+	visible := g.exported && !w.whole
+	switch {
+	case g.isImport():
+		w.foreign = w.foreign || w.symbols[g.id].effect == unlisted
+	case g.Func != nil && (visible || g.name() == "main"):
+		w.enter(g)
+	case g.Func != nil && g.exported && libraryEffect(g.name()) != unlisted: // libraries and generated code call it
+		w.expose(g)
+	case visible && g.Kind != ir.Function:
+		w.leak(g)
+		w.foreign = w.foreign || !g.Constant || g.Replaceable
+	case g.Kind == ir.IFunc: // its resolver runs even if nothing uses it
+		w.address(g)
+	}
+}
+
+// enter lets code that nothing is known of call g.
+func (w *flow) enter(g *global) {
+	f := g.Func
+	if f == nil {
 		return
 	}
-	w.arc(w.first[g.id], lost)
-	for i := range g.Func.Params {
-		w.arc(outside, w.first[g.id]+1+int32(i))
+	w.expose(g)
+	if g.name() == "main" && (len(f.Params) == 0 || f.Params[0].Kind == ir.Int) { // it is given only strings
+		return
+	}
+	w.foreign = w.foreign || f.Variadic || w.isWide(f.Result) || slices.ContainsFunc(f.Params, w.isWide)
+}
+
+// expose gives a function unknown arguments, and lets its result escape.
+func (w *flow) expose(g *global) {
+	if s := &w.symbols[g.id]; s.frame != nil && !s.exposed {
+		s.exposed = true
+		s.frame.takeAnything()
+		if w.isWide(g.Func.Result) {
+			w.escape(s.frame.result)
+		}
 	}
 }
 
 // leak hands the address of g to unknown code.
 func (w *flow) leak(g *global) {
-	w.arc(w.vertex(g), lost)
-	if g.Kind == ir.Variable && !g.Constant {
-		w.arc(outside, w.vertex(g))
+	points := w.tables.points(g)
+	for _, at := range points {
+		w.solver.Add(w.solver.Sink(), pointsto.Pointer{Object: pointsto.Object(g.id), At: pointsto.At(at)})
+	}
+	if points == nil {
+		w.solver.Flow(w.address(g), pointsto.Anywhere, w.solver.Sink())
 	}
 }
 
-// address returns the vertex for the address of g, used as a value.
-func (w *flow) address(g *global) int32 {
+// isWide reports whether a value of type t can hold a whole pointer.
+func (w *flow) isWide(t ir.Type) bool {
+	return t.Kind == ir.Pointer || t.Kind == ir.Aggregate || t.Kind != ir.Float && int64(t.Bytes()) >= w.word
+}
+
+func (w *flow) escape(words []pointsto.Node) {
+	for _, n := range words {
+		w.solver.Flow(n, pointsto.Offsets{}, w.solver.Sink())
+	}
+}
+
+// fill lets each of some words hold what a node holds.
+func (w *flow) fill(words []pointsto.Node, from pointsto.Node) {
+	for _, n := range words {
+		w.solver.Flow(from, pointsto.Offsets{}, n)
+	}
+}
+
+func (w *flow) nodeWith(p pointsto.Pointer) pointsto.Node {
+	n := w.solver.NewNode()
+	w.solver.Add(n, p)
+	return n
+}
+
+// newMemory returns a node that points to a new object.
+func (w *flow) newMemory() pointsto.Node {
+	return w.nodeWith(pointsto.Pointer{Object: w.solver.NewObject(pointsto.Memory)})
+}
+
+// address returns a node that holds the address of g.
+func (w *flow) address(g *global) pointsto.Node {
+	s := &w.symbols[g.id]
+	if s.address != 0 {
+		return s.address
+	}
+	s.address = w.solver.NewNode()
 	switch {
-	case g.Kind == ir.Function || g.Kind == ir.IFunc:
-		return w.vertex(g)
-	case g.Kind == ir.Variable && g.Linkage != ir.Declared:
-		w.leak(g)
-		return nothing // data is not run
+	case g.Kind == ir.IFunc || g.Kind == ir.Alias:
+		w.solver.Later(func() { w.addTarget(g, s.address) })
+	case g.Kind == ir.Variable && g.Constant && g.Initial.Addresses == nil && g.Linkage != ir.Declared && !g.Replaceable:
+		// Strings and tables of numbers are one object, so that they do not crowd other pointers out of a node.
+		w.solver.Add(s.address, pointsto.Pointer{Object: w.plainData, At: pointsto.Anywhere})
+	default:
+		w.solver.Add(s.address, pointsto.Pointer{Object: pointsto.Object(g.id)})
 	}
-	return outside
+	if g.Attrs&ir.Prefixed != 0 { // loads through its address read data that the IR reader skips
+		w.solver.Flow(w.solver.Wild(), pointsto.Offsets{}, s.address)
+	}
+	return s.address
 }
 
-// allocator matches the functions that libraries call by name, and that a
-// program may replace: C's allocator, and C++'s new and delete.
-var allocator = regexp.MustCompile(`^(_Z(nw|na|dl|da)[jmP]|(malloc|calloc|realloc|free|aligned_alloc|posix_memalign)$)`)
-
-// ordinaryData matches the sections whose variables are found only by their names.
-var ordinaryData = regexp.MustCompile(`^\.[st]?(data|rodata|bss)($|\.)`)
-
-// foundBySection reports whether code may come upon g by walking over its section, as start-up code does with
-// .init_array, or a program with the tables that its linker script gathers.
-func (w *flow) foundBySection(g *global) bool {
-	switch {
-	case g.Section == "":
-		return false
-	case g.Kind == ir.Variable:
-		return !ordinaryData.MatchString(g.Section)
-	}
-	return g.Section == ".init" || g.Section == ".fini" || w.p.byName["__start_"+g.Section] != nil
-}
-
-func (w *flow) addGlobal(g *global) {
-	v := w.vertex(g)
-	calledByName := slices.ContainsFunc(g.names(), func(name string) bool {
-		return codegen.IsHelper(name) || g.exported && allocator.MatchString(name)
-	})
-	if g.inExpr || w.foundBySection(g) || calledByName && (g.Func != nil || g.Kind == ir.IFunc) {
-		w.leak(g)
-	}
-	switch g.Kind {
-	case ir.Function:
-		if g.exported {
-			w.expose(g)
-		}
-	case ir.Variable:
-		if g.exported || strings.HasPrefix(g.Name, "llvm.") {
-			w.leak(g)
-		}
-		if g.Forged || g.Linkage == ir.Declared || g.Replaceable {
-			w.arc(outside, v)
-		}
-		for _, n := range g.Holds {
-			w.arc(w.address(g.unit.globals[n]), v)
-		}
-	case ir.IFunc, ir.Alias:
-		if g.Target.Kind == ir.Global && g.Kind == ir.Alias {
-			return // nothing refers to it any more
-		}
-		from := outside
-		if g.Target.Kind == ir.Global || g.Target.Kind == ir.Interior {
-			to := g.unit.globals[g.Target.N]
-			w.leak(to)
-			if g.Kind == ir.IFunc && to.Func != nil {
-				from = w.first[to.id]
-			}
-		}
-		w.arc(from, v)
-	}
-}
-
-// asmWord matches what may be a symbol in assembly.
-var asmWord = regexp.MustCompile(`"[^"\n]*"|[\w.$\x{80}-\x{10FFFF}]+`)
-
-// addAsm leaks the symbols that assembly names. The assembler's spelling of a symbol may have a prefix: "$" for an
-// immediate, "_" on some systems, or ".L" if it is private.
-func (w *flow) addAsm(u *unit, text string) {
-	for _, word := range asmWord.FindAllString(text, -1) {
-		if quoted := strings.Trim(word, `"`); quoted != word {
-			w.addAsm(u, quoted)
-			word = quoted
-		}
-		word = strings.ReplaceAll(strings.TrimLeft(word, "$"), "$$", "$")
-		for _, prefix := range []string{"", "_", ".L"} {
-			if g := w.p.lookup(u, strings.TrimPrefix(word, prefix)); g != nil {
-				w.leak(g)
-			}
+// addTarget gives a node the address that an ifunc or an alias stands for.
+func (w *flow) addTarget(g *global, to pointsto.Node) {
+	if g.Kind == ir.IFunc && g.Target.Kind == ir.Global {
+		if s := &w.symbols[g.unit.globals[g.Target.N].id]; s.frame != nil {
+			s.calledBack = true
+			s.frame.takeAnything()
+			w.move(s.frame.result, pointsto.Offsets{}, []pointsto.Node{to})
+			return
 		}
 	}
-}
-
-// search returns the functions that reach a callee, in order. It returns nil
-// if others may be called too, which is also its answer once it has worked too
-// long.
-func (w *flow) search(callee int32) []*global {
-	found, done := w.found[callee]
-	if done || w.open[callee] {
-		return found
-	}
-	if origin := w.origin(callee); origin != callee {
-		w.found[callee] = w.search(origin)
-		return w.found[callee]
-	}
-	round := int32(len(w.found) + 1)
-	for stack := []int32{callee}; len(stack) > 0 && w.work > 0; w.work-- {
-		v := stack[len(stack)-1]
-		stack = stack[:len(stack)-1]
-		if w.visited[v] == round || !w.carries[v] {
-			continue
-		}
-		w.visited[v] = round
-		if id := int(v - firstGlobal); id < len(w.p.globals) && w.p.globals[id].Kind == ir.Function {
-			found = append(found, w.p.globals[id])
-		}
-		stack = append(stack, w.sources.Out(v)...)
-	}
-	if w.work <= 0 {
-		found = nil
-	}
-	slices.SortFunc(found, func(a, b *global) int { return int(a.id - b.id) })
-	w.found[callee] = found
-	return found
-}
-
-// origin follows plain copies back from v, so that all the calls through one
-// table or variable share one search, and one list of targets.
-func (w *flow) origin(v int32) int32 {
-	at := v
-	for range 8 {
-		if from := w.sources.Out(at); len(from) == 1 {
-			at = from[0]
+	for _, a := range g.unit.DataOf(g.Target).Addresses {
+		if g.Kind == ir.Alias {
+			w.addAddress(g.unit, a, to)
 		} else {
-			return at
+			w.addAddress(g.unit, a, w.solver.Sink())
+			w.forge(to)
 		}
 	}
-	return v // a long chain, or a cycle
 }
 
-// targets returns all the functions that an indirect call in g can reach, or
-// nil if they are not known.
-func (w *flow) targets(g *global, callee ir.Value) []*global {
-	return w.found[w.callee(g, callee)]
-}
+// hosted matches the triples of systems that map nothing near address 0.
+var hosted = regexp.MustCompile(`linux|darwin|macos|ios|windows|bsd|fuchsia`)
 
-// callee returns the vertex for what an indirect call in g calls.
-func (w *flow) callee(g *global, v ir.Value) int32 {
-	switch {
-	case v.Kind == ir.Param:
-		return w.first[g.id] + 1 + v.N
-	case v.Kind == ir.Result && g.Func.Instrs[v.N].Op != ir.Alloca:
-		return w.first[g.id] + 1 + int32(len(g.Func.Params)) + v.N
-	case v.Kind == ir.Global && g.unit.globals[v.N].Kind == ir.IFunc:
-		return w.vertex(g.unit.globals[v.N])
+// unmapped is how far from 0 such systems map nothing. Programs use those addresses as marks.
+const unmapped = 4096
+
+// addAddress gives a node an address that a constant of u holds.
+func (w *flow) addAddress(u *unit, a ir.Address, to pointsto.Node) {
+	if a.Symbol < 0 {
+		if a.Symbol == ir.Computed || a.Offset <= -unmapped || a.Offset >= unmapped || !hosted.MatchString(u.Triple) {
+			w.forge(to)
+		}
+		return
 	}
-	return outside
+	g, plus := u.globals[a.Symbol], pointsto.At(int64(a.Offset))
+	if g.Kind != ir.Variable && a.Offset != 0 { // it may be the middle of a function
+		w.leak(g)
+		w.forge(to)
+	}
+	w.solver.Flow(w.address(g), plus, to)
 }
 
-// escaped reports whether unknown code may hold the address of a function.
-func (w *flow) escaped(g *global) bool { return w.escapes[w.vertex(g)] }
+// forge lets a node hold an address that was made from a number.
+func (w *flow) forge(n pointsto.Node) {
+	w.solver.Flow(w.solver.Wild(), pointsto.Offsets{}, n)
+	if !w.forged {
+		w.forged, w.foreign = true, true
+		for _, escape := range w.scrambled {
+			w.solver.Later(escape)
+		}
+	}
+}
 
-// carried reports whether the address of a function is taken at all.
-func (w *flow) carried(g *global) bool { return w.carries[w.vertex(g)] }
+// symbol returns the symbol that an object is, or nil.
+func (w *flow) symbol(o pointsto.Object) *global {
+	if int(o) < len(w.p.globals) {
+		return w.p.globals[o]
+	}
+	return nil
+}
+
+// Fill implements [pointsto.Client].
+func (w *flow) Fill(o pointsto.Object) {
+	g, anywhere := w.symbol(o), pointsto.Pointer{Object: o, At: pointsto.Anywhere}
+	if o == w.plainData || g != nil && g.Initial.Numbers && w.solver.Kind(o) != pointsto.Methods {
+		w.solver.Put(anywhere, pointsto.Pointer{Object: w.number})
+	}
+	if g == nil {
+		return
+	}
+	if g.Replaceable && !w.whole || g.SetOutside {
+		w.solver.Flow(w.solver.Wild(), pointsto.Offsets{}, w.solver.Writer(anywhere))
+	}
+	for _, a := range g.Initial.Addresses {
+		at := anywhere
+		if a.At >= 0 {
+			at.At = pointsto.At(a.At)
+		}
+		w.put(g.unit, a, at)
+	}
+}
+
+// put states that an object starts out with an address. A plain one is there at once, as a table of methods needs.
+func (w *flow) put(u *unit, a ir.Address, at pointsto.Pointer) {
+	if a.Symbol >= 0 && a.Offset == 0 {
+		if g := u.globals[a.Symbol]; g.Kind == ir.Function && g.Attrs&ir.Prefixed == 0 {
+			w.solver.Put(at, pointsto.Pointer{Object: pointsto.Object(g.id)})
+			return
+		}
+	}
+	w.addAddress(u, a, w.solver.Writer(at))
+	if w.solver.Kind(at.Object) == pointsto.Methods { // the solver looks at such a table only once
+		w.addAddress(u, a, w.solver.Sink())
+	}
+}
+
+// Reaches implements [pointsto.Client].
+func (w *flow) Reaches(call int32, target pointsto.Object) {
+	switch g := w.symbol(target); {
+	case call < 0 && target == w.number:
+		w.forge(w.casts[-1-call])
+	case call >= 0 && g != nil:
+		c := w.calls[call]
+		c.targets = append(c.targets, g)
+		c.reach(g)
+	}
+}
+
+// ReachesWild implements [pointsto.Client].
+func (w *flow) ReachesWild(call int32) {
+	if call < 0 {
+		w.forge(w.casts[-1-call])
+	} else {
+		w.calls[call].reachUnknown()
+	}
+}
+
+// Escaped implements [pointsto.Client].
+func (w *flow) Escaped(o pointsto.Object) {
+	if g := w.symbol(o); g != nil {
+		w.symbols[o].calledBack = true
+		w.expose(g)
+	}
+}

@@ -28,10 +28,21 @@ declare void @ext(ptr)`
 		{"ifunc", "@i = ifunc void (), ptr @pick\ndefine internal ptr @pick() { ret ptr @b }", "%f = freeze ptr @i", "b", ""},
 		{"visible variable", "@v = global ptr @a", "%f = load ptr, ptr @v", "? a", "a"},
 		{"leaked local", "", "%v = alloca ptr\nstore ptr @a, ptr %v\ncall void @ext(ptr %v)\n%f = load ptr, ptr %v", "? ?ext a", "a"},
-		{"parameter", "", "%f = select i1 true, ptr @a, ptr %p", "? a", "a"},
+		{"parameter", "", "%f = select i1 true, ptr @a, ptr %p", "? a", ""},
 		{"heap", "", "store ptr @b, ptr %p\nstore ptr @c, ptr %p\n%f = load ptr, ptr %p", "? b", "b c"},
-		{"integer", "", "%f = inttoptr i64 ptrtoint (ptr @a to i64) to ptr", "? a", "a"},
-		{"forged table", "@t = internal constant [2 x ptr] [ptr @a, ptr inttoptr (i64 64 to ptr)]", "%f = load ptr, ptr @t", "? a", "a"},
+		{"integer", "", "%f = inttoptr i64 ptrtoint (ptr @a to i64) to ptr", "a", ""},
+		{"number", "", "%i = select i1 true, i64 ptrtoint (ptr @a to i64), i64 64\n%f = inttoptr i64 %i to ptr", "? a", ""},
+		{"scrambled", "", "%i = mul i64 ptrtoint (ptr @a to i64), %n\n%f = inttoptr i64 %i to ptr", "? a", "a"},
+		{"field", "@v = internal global {ptr, i8, ptr} {ptr @a, i8 0, ptr @b}", "%f = load ptr, ptr getelementptr (i8, ptr @v, i64 16)", "b", ""},
+		{"array in a structure", "@v = internal global {[2 x ptr], ptr} {[2 x ptr] [ptr @a, ptr @a], ptr @b}",
+			"%e = getelementptr {[2 x ptr], ptr}, ptr @v, i64 0, i32 0, i64 %n\n%f = load ptr, ptr %e", "a", ""},
+		{"lane", "", "%v = alloca [2 x ptr]\nstore <2 x ptr> <ptr @a, ptr @b>, ptr %v\n%f = load ptr, ptr %v", "a", ""},
+		{"member", "", "%s = insertvalue {ptr, ptr} {ptr @a, ptr null}, ptr @b, 1\n%f = extractvalue {ptr, ptr} %s, 1", "b", ""},
+		{"two calls of an accessor", "", "%g = call ptr @same(ptr @a)\ncall void @ext(ptr %g)\n%f = call ptr @same(ptr @b)", "?ext b same", "a"},
+		{"data", "@v = internal global [4 x i8] zeroinitializer", "%f = freeze ptr @v", "?", ""},
+		{"never set", "@v = internal global ptr null", "%f = load ptr, ptr @v", "", ""},
+		{"forged table", "@t = internal constant [2 x ptr] [ptr @a, ptr inttoptr (i64 64 to ptr)]",
+			"%e = getelementptr ptr, ptr @t, i64 %n\n%f = load ptr, ptr %e", "? a", ""},
 		{"assembly", `module asm "jmp b"`, "%f = freeze ptr %p", "? b", "b"},
 		{"allocator", "define void @free(ptr %p) { ret void }", "%f = freeze ptr %p", "?", "free"},
 		{"constructor", "@llvm.global_ctors = appending global [1 x ptr] [ptr @b]", "%f = freeze ptr %p", "? b", "b"},
@@ -225,7 +236,7 @@ func TestFlowAgainstRuns(t *testing.T) {
 				allowed = callees(p, &site)
 			}
 			if f < 0 || slices.Contains(allowed, "?") {
-				allowed = calledBack(p)
+				allowed = append(allowed, calledBack(p)...)
 				callbacks++
 			} else if toy[f][i].a[0] == '%' {
 				resolved++

@@ -1,7 +1,6 @@
 package llvm
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 
@@ -145,7 +144,7 @@ func (b *builder) instruction(i int) {
 	}
 	labels := in.Args
 	if in.Op.Calls() {
-		b.call(in)
+		b.call(i)
 	}
 	if in.Op == ir.Invoke {
 		labels = labels[len(labels)-2:][:1]
@@ -210,7 +209,8 @@ func (b *builder) implicitCall(call codegen.Call) {
 	}
 }
 
-func (b *builder) call(in *ir.Instr) {
+func (b *builder) call(i int) {
+	in := &b.g.Func.Instrs[i]
 	attrs := in.Attrs
 	var callees calls.Callees
 	var g *global // the callee, if it is a symbol
@@ -228,7 +228,7 @@ func (b *builder) call(in *ir.Instr) {
 		if g != nil && g.Kind == ir.IFunc && g.Preemptible {
 			b.step(unknown("the dynamic linker")) // which runs the resolver at the first call
 		}
-		site := b.indirectCall(in)
+		site := b.indirectCall(i)
 		b.link.Record(site)
 		callees = site.Callees
 	default:
@@ -301,29 +301,24 @@ func (b *builder) addLongJumps() {
 	b.assume("When misses are counted, a call that ends in a longjmp counts as unknown code, without its own fetches.")
 }
 
-// indirectCall finds the targets of in.
-func (b *builder) indirectCall(in *ir.Instr) calls.Site {
+// indirectCall finds the targets of call i.
+func (b *builder) indirectCall(i int) calls.Site {
 	site := calls.Site{Func: b.ids[b.g], Addr: b.addr, Pos: b.pos}
-	rule := b.rules.At(calls.Place{Addr: &b.addr, Pos: b.pos, Callers: true, Symbols: b.g.names()})
-	traced := b.flow.targets(b.g, in.Args[0])
-	switch {
-	case rule != nil:
+	if rule := b.rules.At(calls.Place{Addr: &b.addr, Pos: b.pos, Callers: true, Symbols: b.g.names()}); rule != nil {
 		site.Callees, site.Basis, site.Assumes = b.callees(rule.Targets), calls.User, rule.Assumes
-	case traced != nil && !b.noFlow:
-		site.Callees, site.Basis = b.callees(traced), calls.Flow
-		site.Assumes = "A function pointer is changed only through the variable that holds it, " +
-			"and never by a write out of bounds."
-	default:
-		// Unknown code may call every escaped function, so those of the same signature add no outcome. They let
-		// findings and witnesses name the likely callees.
-		var params []ir.Type
-		for _, v := range in.Args[1 : 1+in.Passed] {
-			params = append(params, v.Type)
+		return site
+	}
+	a := b.resolver.resolve(b.g, int32(i))
+	site.Callees, site.Basis = b.callees(a.targets), a.basis
+	if a.unknown {
+		site.Outside = append(slices.Clip(site.Outside), "")
+	}
+	for n, sentence := range a.assumes {
+		if n == 0 && a.basis != calls.Taken {
+			site.Assumes = sentence
+		} else {
+			b.assume(sentence)
 		}
-		site.Callees, site.Basis = unknown(""), calls.Taken
-		site.Funcs = b.bySignature[signature(in.Type, params)]
 	}
 	return site
 }
-
-func signature(result ir.Type, params []ir.Type) string { return fmt.Sprint(result, params) }

@@ -213,6 +213,7 @@ define i32 @aligned(i32 %x) noinline optnone align 256 { %y = mul i32 %x, %x cal
 
 func FuzzLoad(f *testing.F) {
 	f.Add(readFile(f, "ir/testdata/syntax.ll"))
+	f.Add(readFile(f, "testdata/evidence.ll"))
 	for seed := range uint64(4) {
 		f.Add(randomProgram(seed).text())
 	}

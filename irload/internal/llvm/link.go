@@ -18,6 +18,7 @@ type global struct {
 	// inExpr is [ir.Symbol.InExpr] for all modules.
 	inExpr  bool
 	aliases []string
+	hints   *typeHints // nil until an indirect call needs them
 }
 
 // name returns the symbol as the linker knows it. A leading byte 1 only tells
@@ -32,6 +33,7 @@ type unit struct {
 	*ir.Module
 	// globals gives the meaning of each of its symbols, with aliases followed.
 	globals []*global
+	nodes   map[ir.Meta]ir.Node // the metadata that has been read
 }
 
 // A program is a set of modules, linked.
@@ -88,7 +90,7 @@ func (p *program) add(m *ir.Module) error {
 			return fmt.Errorf("%s: it is for %s, but %s is for %s", m.File, m.Triple, first.File, first.Triple)
 		}
 	}
-	u := &unit{Module: m, globals: make([]*global, len(m.Symbols))}
+	u := &unit{Module: m, globals: make([]*global, len(m.Symbols)), nodes: map[ir.Meta]ir.Node{}}
 	p.units = append(p.units, u)
 	for i, s := range m.Symbols {
 		g := &global{Symbol: s, unit: u, id: int32(len(p.globals)), exported: s.Linkage != ir.Local}

@@ -7,9 +7,9 @@
 //
 // An estimated graph has every path of the IR: each terminator leads to all
 // its labels, an operation that may become a library call leads through
-// unknown code, and an indirect call leads to unknown code unless the flow of
-// addresses shows all its targets. Functions whose addresses unknown code may
-// hold are entered from it, in any state of the cache.
+// unknown code, and an indirect call leads to every function that the flow of
+// addresses and the types leave possible (see targets.go). Functions whose
+// addresses unknown code may hold are entered from it, in any state of the cache.
 package llvm
 
 import (

@@ -3,6 +3,7 @@ package ir
 import (
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // A body holds the state of the function being read. Its memory is reused.
@@ -14,6 +15,7 @@ type body struct {
 	instrs   []Instr
 	args     []Value
 	argEnds  []int // where each instruction's operands end in args
+	notes    []noteText
 }
 
 // A slot is a local name, which may be used before it is defined.
@@ -28,6 +30,7 @@ func (b *body) reset() {
 		b.byName = map[string]int32{}
 	}
 	clear(b.byName)
+	b.notes = b.notes[:0]
 	b.byNumber = numbered{dense: b.byNumber.dense[:0]}
 	b.slots, b.instrs, b.args, b.argEnds, b.unnamed = b.slots[:0], b.instrs[:0], b.args[:0], b.argEnds[:0], 0
 }
@@ -104,6 +107,7 @@ func (p *parser) readBody(f *Func) {
 		case p.tok == tLabel || p.tok == '}':
 			p.fail("the block before this line, in @%s, does not end with a terminator such as br or ret", clip(f.Name))
 		case p.tok == tHash && serial(p.text) < 0: // a debug record
+			p.expectNote(strings.TrimPrefix(p.text, "dbg_"))
 			p.skipMetadata()
 		default:
 			inBlock = !p.instruction().Terminates()
@@ -112,6 +116,7 @@ func (p *parser) readBody(f *Func) {
 	p.fn = nil
 	p.next()
 	b.finish(f)
+	p.readNotes(f)
 }
 
 // finish gives f its instructions, with their local names resolved.

@@ -1,5 +1,7 @@
 package ir
 
+import "strings"
+
 // instruction reads one instruction into the body, and returns its opcode.
 func (p *parser) instruction() Op {
 	b := &p.body
@@ -23,6 +25,12 @@ func (p *parser) instruction() Op {
 	}
 	p.next()
 	in.Op = syn.op
+	switch word {
+	case "sub":
+		in.Attrs = Subtracts
+	case "cmpxchg":
+		in.Attrs = Exchanges
+	}
 	first := len(b.args)
 	switch {
 	case syn.shape != "":
@@ -31,6 +39,9 @@ func (p *parser) instruction() Op {
 		p.call(&in, word)
 	default:
 		p.irregular(&in, word)
+	}
+	if in.Op == Field {
+		p.memberIndices(&in)
 	}
 	p.trailer(&in)
 	p.complete(&in, b.args[first:])
@@ -71,6 +82,16 @@ func (p *parser) operands(in *Instr, shape string) {
 	}
 }
 
+// memberIndices reads the indices of an extractvalue or an insertvalue.
+func (p *parser) memberIndices(in *Instr) {
+	indices := append(make([]Value, 0, 4), Value{Kind: Zero})
+	for p.tok == ',' && p.peek() == tNumber {
+		p.next()
+		indices = append(indices, number(p.take(tNumber, "an index"), Type{Kind: Int}))
+	}
+	in.Offset = p.m.Displace(in.Type, indices).after(0)
+}
+
 // complete sets the type of a result that is not that of the first operand,
 // and checks the operands that no shape describes.
 func (p *parser) complete(in *Instr, args []Value) {
@@ -92,7 +113,7 @@ func (p *parser) complete(in *Instr, args []Value) {
 			in.Bytes = uint32(min(uint64(in.Bytes)*uint64(uint32(args[0].N)), maxBits/8))
 		}
 	case GetElementPtr:
-		in.Type = args[0].Type
+		in.Of, in.Type = in.Type, args[0].Type
 	case Select, Atomic:
 		in.Type = args[1].Type
 	case ICmp, FCmp:
@@ -159,7 +180,9 @@ func (p *parser) irregular(in *Instr, word string) {
 		p.phi(in)
 	case "atomicrmw":
 		p.acceptWord("volatile")
-		p.take(tWord, "an operation")
+		if p.take(tWord, "an operation") == "xchg" {
+			in.Attrs = Exchanges
+		}
 		p.operands(in, "V,V")
 	case "landingpad":
 		in.Type = p.typ()
@@ -224,6 +247,9 @@ func (p *parser) call(in *Instr, word string) {
 	}
 	p.flags()
 	in.Type = p.typ()
+	if kind, ok := strings.CutPrefix(p.text, "llvm.dbg."); ok {
+		p.expectNote(kind)
+	}
 	p.operand(p.value(p.pointer))
 	first := len(p.body.args)
 	p.list('(', func() { p.argument(in) })

@@ -1,7 +1,8 @@
 // Package ir reads the text form of LLVM IR, as LLVM 14 to 22 print it.
 //
 // It keeps what decides where control goes and how large the code is:
-// symbols, blocks, opcodes, operands, the sizes of types and debug locations.
+// symbols, blocks, opcodes, operands, the layout of types, the addresses in
+// constants, and debug locations.
 // It checks the grammar of all of these, and that every label, value, symbol
 // and metadata node in use is defined, which is what exposes a cut-off file.
 // It does not check types. Attributes, flags and metadata that it does not
@@ -39,6 +40,11 @@ type Module struct {
 	named   map[string][]Meta // named metadata
 	debug   debugCache
 	traps   map[int32]string // the "trap-func-name" of calls, by their offset
+
+	layout        dataLayout
+	shapes        []shape // shapes[0] is that of the types that have none
+	constants     []Data
+	typedPointers bool
 }
 
 // Lookup returns the symbol with the given name, or nil.
@@ -92,6 +98,8 @@ type Symbol struct {
 	Attrs       Attrs
 	Section     string // if it names one
 	Func        *Func  // the body, if there is one
+	// Header has the result and the parameters of a function, even of one that is only declared.
+	Header *Func
 	// Target is an alias's aliasee or an ifunc's resolver.
 	Target Value
 
@@ -99,12 +107,13 @@ type Symbol struct {
 	ThreadLocal bool
 	// Preemptible marks a symbol that may lie in another shared object.
 	Preemptible bool
-	// Holds indexes the symbols in a variable's initial value.
-	Holds []int32
-	// Forged marks a variable that may hold other addresses than those.
-	Forged bool
+	// Initial is what a variable holds at the start.
+	Initial Data
+	// SetOutside marks a variable that is "externally_initialized".
+	SetOutside bool
+	Attached   []Attachment
 	// InExpr marks a symbol whose address is part of a constant that is no
-	// plain address, where operands and Holds do not show it.
+	// plain address, where operands and initial values do not show it.
 	InExpr bool
 
 	group int32
@@ -115,7 +124,7 @@ type Symbol struct {
 func (s *Symbol) Text() string { return unescape(s.text) }
 
 // Attrs is a set of attributes of a function or an instruction.
-type Attrs uint16
+type Attrs uint32
 
 const (
 	NoReturn Attrs = 1 << iota
@@ -136,6 +145,9 @@ const (
 	Ordered     // on a load or a store: it is atomic
 	Tail        // on a call: it may become a jump
 	MustTail    // on a call: it does become one
+	Subtracts   // on an [Add]: it is a sub
+	Exchanges   // on an [Atomic]: it stores its operand as it is
+	Prefixed    // on a function: data lies before or at its address
 )
 
 // A Func is a function's body.
@@ -144,6 +156,8 @@ type Func struct {
 	Result   Type
 	Params   []Type
 	Variadic bool
+	// Copied lists the parameters that are byval: each points to a copy of what its argument points to.
+	Copied []int32
 	// Features is the "target-features" attribute.
 	Features string
 	// Probe is the "probe-stack" attribute.
@@ -154,6 +168,8 @@ type Func struct {
 	// is the entry.
 	Blocks []int32
 	Dbg    Meta
+	// Notes is filled in only if the function has an indirect call.
+	Notes []Note
 
 	open int32 // offset of the body's brace
 }
@@ -173,6 +189,10 @@ type Instr struct {
 	Args []Value
 	// Type is that of the result, where it is written or is plain to see.
 	Type Type
+	// Of is the type that a getelementptr indexes.
+	Of Type
+	// Offset is where the member of an extractvalue or an insertvalue lies, or AnyOffset.
+	Offset int32
 	// Bytes is the size of an alloca, or of a call's largest byval argument.
 	Bytes uint32
 	Line  int32
@@ -207,12 +227,16 @@ const (
 
 // A Type is the outline of a type.
 type Type struct {
-	// Bits is the size of the type, or of one lane of a vector. For aggregates
-	// it is approximate, and stops growing at 1<<30.
+	// Bits is the size of the type, or of one lane of a vector. It stops
+	// growing at 1<<30.
 	Bits  uint32
 	Lanes uint16 // 0 unless it is a vector
 	Kind  TypeKind
+	shape int32 // indexes Module.shapes
 }
+
+// Like reports whether two types, which may be of different modules, have the same outline.
+func (t Type) Like(u Type) bool { return t.Bits == u.Bits && t.Lanes == u.Lanes && t.Kind == u.Kind }
 
 // Bytes returns the size of a value of type t.
 func (t Type) Bytes() uint32 {
@@ -225,9 +249,9 @@ type ValueKind uint8
 const (
 	Zero     ValueKind = iota // 0, null, undef and the like
 	Integer                   // N is the value, clamped to 32 bits
-	Constant                  // any other constant
+	Constant                  // any other constant; see Module.DataOf
 	Global                    // N indexes Module.Symbols
-	Interior                  // an address at some offset from the symbol N
+	Interior                  // an address at Offset from the symbol N
 	Result                    // N indexes Func.Instrs
 	Param                     // N indexes Func.Params
 	Label                     // N indexes Func.Blocks
@@ -237,9 +261,10 @@ const (
 
 // A Value is an operand.
 type Value struct {
-	Type Type
-	N    int32
-	Kind ValueKind
+	Type   Type
+	N      int32
+	Offset int32 // of an Interior address; it may be AnyOffset
+	Kind   ValueKind
 }
 
 // AsmText returns the template of an [Asm] operand.

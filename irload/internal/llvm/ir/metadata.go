@@ -42,6 +42,13 @@ func (p *parser) attachment() (string, Meta) {
 	return p.take(tMeta, "metadata"), p.metadata()
 }
 
+// attachTo reads an attachment of s.
+func (p *parser) attachTo(s *Symbol) (a Attachment) {
+	a.Name, a.Node = p.attachment()
+	s.Attached = append(s.Attached, a)
+	return a
+}
+
 // metadata reads a reference to a node, a node or a string.
 func (p *parser) metadata() Meta {
 	p.acceptWord("distinct")

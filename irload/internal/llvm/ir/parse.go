@@ -15,15 +15,15 @@ type parser struct {
 
 	types        map[string]*namedType
 	definingType bool
+	shapes       map[shapeKey]int32
 	groups       map[int32]attrSet
 	groupUses    map[int32]int32 // the line of each group's first use
 	nodeUses     []nodeUse       // of metadata nodes not defined at the time
 	// generated is set for a file with the header that a compiler writes.
 	generated bool
 
-	holder *Symbol // the variable whose initial value is being read
-	fn     *Func   // the function whose body is being read
-	body   body
+	fn   *Func // the function whose body is being read
+	body body
 }
 
 // Parse reads a module. Its errors have the form "file:line: cause".
@@ -36,9 +36,11 @@ func Parse(file, text string) (m *Module, err error) {
 		m: &Module{
 			File: file, Text: text,
 			symbols: map[string]int32{}, named: map[string][]Meta{}, traps: map[int32]string{},
+			layout: defaultLayout(), shapes: []shape{unsized: {size: -1, align: 1}}, constants: []Data{numbers: {Numbers: true}},
 		},
 		pointer:   Type{Kind: Pointer, Bits: 64},
 		types:     map[string]*namedType{},
+		shapes:    map[shapeKey]int32{},
 		groups:    map[int32]attrSet{},
 		groupUses: map[int32]int32{},
 	}
@@ -124,11 +126,8 @@ func (p *parser) target() {
 		p.m.Triple = unescape(value)
 		return
 	}
-	for spec := range strings.SplitSeq(value, "-") {
-		if fields := strings.Split(spec, ":"); len(fields) > 1 && (fields[0] == "p" || fields[0] == "p0") {
-			p.pointer.Bits = uint32(min(max(serial(fields[1]), 8), 128))
-		}
-	}
+	p.m.layout.read(value)
+	p.pointer = p.m.layout.pointer(0)
 }
 
 // moduleAsm reads a run of "module asm" lines, past the first word.
@@ -155,7 +154,7 @@ func (s *Symbol) linkage(word string) {
 	case "thread_local":
 		s.ThreadLocal = true
 	case "externally_initialized":
-		s.Forged = true
+		s.SetOutside = true
 	}
 }
 
@@ -198,16 +197,14 @@ func (p *parser) global() {
 		if p.want(','); p.atType() {
 			t = p.typ()
 		}
-		s.Target = p.value(t)
+		if s.Target = p.value(t); s.Target.Kind == Constant {
+			p.markInExpr(p.m.DataOf(s.Target))
+		}
 	case initialized:
-		p.holder = s
 		if ahead := p.lexer; ahead.acceptWord("c") {
 			s.text = ahead.text
 		}
-		if v := p.value(t); v.Kind == Global || v.Kind == Interior {
-			s.Holds = append(s.Holds, v.N)
-		}
-		p.holder = nil
+		s.Initial = p.m.DataOf(p.value(t))
 	default:
 		s.Linkage = Declared
 	}
@@ -215,7 +212,7 @@ func (p *parser) global() {
 	var set attrSet
 	for p.trailingAttrs(&set); p.accept(','); p.trailingAttrs(&set) {
 		if p.tok == tMeta {
-			p.attachment()
+			p.attachTo(s)
 		} else if !p.attr(&set) {
 			p.expected("an attribute")
 		}
@@ -231,7 +228,7 @@ func (p *parser) function() {
 		head.Linkage = Strong
 	}
 	for p.next(); p.tok == tMeta; {
-		p.attachment()
+		p.attachTo(&head)
 	}
 	for p.tok == tString || p.tok == tWord && !p.atType() {
 		word, _ := p.flag()
@@ -239,6 +236,7 @@ func (p *parser) function() {
 	}
 	f := &Func{Result: p.typ()}
 	f.Symbol = p.define(head)
+	f.Header = f
 	p.body.reset()
 	p.list('(', func() { p.param(f) })
 	var set attrSet
@@ -250,16 +248,17 @@ func (p *parser) function() {
 	for p.tok != '{' {
 		switch {
 		case p.tok == tMeta:
-			if name, node := p.attachment(); name == "dbg" {
-				f.Dbg = node
+			if a := p.attachTo(f.Symbol); a.Name == "dbg" {
+				f.Dbg = a.Node
 			}
 		case p.is("personality"), p.is("prefix"), p.is("prologue"):
-			if p.take(tWord, "a keyword") == "prologue" {
-				set.attrs |= Hooked
+			switch p.take(tWord, "a keyword") {
+			case "prologue":
+				set.attrs |= Hooked | Prefixed
+			case "prefix":
+				set.attrs |= Prefixed
 			}
-			if v := p.typedValue(); v.Kind == Global || v.Kind == Interior {
-				p.m.Symbols[v.N].InExpr = true
-			}
+			p.markInExpr(p.m.DataOf(p.typedValue()))
 		case p.tok == tWord && topLevel(p.text), !p.attr(&set):
 			p.expected(`the "{" of the body of @` + clip(f.Name))
 		}
@@ -280,7 +279,9 @@ func (p *parser) param(f *Func) {
 	}
 	f.Params = append(f.Params, p.typ())
 	for p.tok == tWord || p.tok == tString {
-		p.flag()
+		if name, _ := p.flag(); name == "byval" {
+			f.Copied = append(f.Copied, int32(len(f.Params)-1))
+		}
 	}
 	p.defineLocal(p.tok == tLocal, Param, len(f.Params)-1)
 }

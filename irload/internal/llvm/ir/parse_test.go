@@ -72,8 +72,8 @@ func TestSymbols(t *testing.T) {
 		}
 	}
 	var held []string
-	for _, n := range m.Lookup("table").Holds {
-		held = append(held, m.Symbols[n].Name)
+	for _, a := range m.Lookup("table").Initial.Addresses {
+		held = append(held, m.Symbols[a.Symbol].Name)
 	}
 	if want := []string{"merged", "implicit"}; !slices.Equal(held, want) {
 		t.Errorf("@table holds %q, want %q: a blockaddress is not its function's", held, want)

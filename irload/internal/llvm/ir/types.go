@@ -80,14 +80,19 @@ func (p *parser) typ() Type {
 	default:
 		p.expected("a type")
 	}
-	for {
+	for space := int32(0); ; {
 		switch {
 		case p.accept('*'):
-			t = p.pointer
+			t, space, p.m.typedPointers = p.m.layout.pointer(space), 0, true
 		case p.tok == '(':
 			p.skipGroup()
 		case p.acceptWord("addrspace"):
+			ahead := p.lexer
+			ahead.next()
 			p.skipGroup()
+			if space = serial(ahead.text); t.Kind == Pointer && t.Lanes == 0 {
+				t = p.m.layout.pointer(space)
+			}
 		default:
 			return t
 		}
@@ -102,16 +107,17 @@ func (p *parser) descend() {
 
 // composite reads an array, a vector or a structure.
 func (p *parser) composite() Type {
-	open := p.tok
+	open, start := p.tok, p.start
 	if open == '{' {
-		return p.structure()
+		return p.structure(false)
 	}
 	if p.next(); open == '<' && p.tok == '{' {
-		t := p.structure()
+		t := p.structure(true)
 		p.want('>')
 		return t
 	}
-	if p.acceptWord("vscale") {
+	scalable := p.acceptWord("vscale")
+	if scalable {
 		p.wantWord("x")
 	}
 	count, err := strconv.ParseUint(p.text, 10, 64)
@@ -124,19 +130,54 @@ func (p *parser) composite() Type {
 	p.want(closers[open])
 	if open == '<' {
 		elem.Lanes = uint16(min(count, math.MaxUint16))
+		if scalable || count > math.MaxUint16 {
+			elem.shape = unsized
+		}
 		return elem
 	}
-	return Type{Kind: Aggregate, Bits: uint32(min(min(count, maxBits)*8*uint64(elem.Bytes()), maxBits))}
+	size, align := p.m.measure(elem)
+	s := shape{size: -1, align: align, array: true, count: int64(min(count, maxSized)), members: []member{{typ: elem}}}
+	if size == 0 || size > 0 && count <= uint64(maxSized/size) {
+		s.size = size * s.count
+	}
+	return p.aggregateType(s, shapeKey{text: p.src[start:p.last]})
 }
 
-func (p *parser) structure() Type {
-	bytes := uint32(0)
+func (p *parser) structure(packed bool) Type {
+	s, start := shape{align: 1}, p.start
 	p.list('{', func() {
-		size := p.typ().Bytes()
-		align := max(min(size&-size, p.pointer.Bytes()), 1)
-		bytes = min((bytes+align-1)/align*align+size, maxBits/8)
+		t := p.typ()
+		s.members = append(s.members, member{t, p.m.place(&s, t, packed)})
 	})
-	return Type{Kind: Aggregate, Bits: 8 * bytes}
+	if !packed {
+		s.align = max(s.align, p.m.layout.aligns[alignKey{letter: 'a'}])
+	}
+	if s.size > 0 {
+		s.size = roundUp(s.size, s.align)
+	}
+	return p.aggregateType(s, shapeKey{p.src[start:p.last], packed})
+}
+
+// A shapeKey is the spelling of an aggregate type.
+type shapeKey struct {
+	text   string
+	packed bool
+}
+
+// aggregateType returns the type with a shape. Types that are spelt alike share one.
+func (p *parser) aggregateType(s shape, key shapeKey) Type {
+	t := Type{Kind: Aggregate, Bits: maxBits, shape: unsized}
+	if s.size >= 0 {
+		t.Bits = uint32(min(8*s.size, maxBits))
+	}
+	if p.definingType {
+		return t
+	}
+	if t.shape = p.shapes[key]; t.shape == 0 {
+		t.shape = int32(len(p.m.shapes))
+		p.shapes[key], p.m.shapes = t.shape, append(p.m.shapes, s)
+	}
+	return t
 }
 
 // list reads items between brackets, with commas between them.
@@ -154,7 +195,7 @@ func (p *parser) list(open token, item func()) {
 func (p *parser) named(name string) Type {
 	t := p.types[name]
 	if t == nil || p.definingType {
-		return Type{Kind: Aggregate}
+		return Type{Kind: Aggregate, shape: unsized}
 	}
 	if !t.sized {
 		t.sized = true

@@ -54,7 +54,7 @@ func (p *parser) value(t Type) Value {
 		v = number(p.text, t)
 		p.next()
 	case '[', '{', '<':
-		p.constantGroup()
+		v = p.aggregate()
 	case tWord:
 		p.descend()
 		v = p.wordValue(t)
@@ -91,7 +91,7 @@ func (p *parser) wordValue(t Type) Value {
 	switch word {
 	case "c":
 		p.take(tString, "a string")
-		return Value{Kind: Constant}
+		return Value{Kind: Constant, N: numbers}
 	case "dso_local_equivalent", "no_cfi":
 		return p.value(t)
 	case "blockaddress":
@@ -110,64 +110,7 @@ func (p *parser) wordValue(t Type) Value {
 		p.take(tString, "the assembly's constraints")
 		return v
 	}
-	return p.expression(word)
-}
-
-// expression reads the operands of a constant expression.
-func (p *parser) expression(op string) Value {
-	switch op {
-	case "bitcast", "addrspacecast":
-		p.want('(')
-		v := p.typedValue()
-		p.wantWord("to")
-		p.typ()
-		p.want(')')
-		return v
-	case "getelementptr":
-		p.want('(')
-		p.typ()
-		p.want(',')
-		v := p.typedValue()
-		for p.accept(',') {
-			p.acceptWord("inrange")
-			if index := p.typedValue(); index.Kind != Zero && v.Kind == Global {
-				v.Kind = Interior
-			} else if index.Kind != Zero && v.Kind != Interior {
-				v.Kind = Constant
-			}
-		}
-		p.want(')')
-		return v
-	}
-	if p.tok != '(' {
-		p.expected(`"("`)
-	}
-	if p.holder != nil {
-		p.holder.Forged = true
-	}
-	p.constantGroup()
-	return Value{Kind: Constant}
-}
-
-// constantGroup steps over a constant in brackets, and notes the symbols in it.
-func (p *parser) constantGroup() {
-	inBlockAddress := false // which names a function, but is not its address
-	p.group(func() {
-		switch {
-		case p.tok == tGlobal:
-			if n := p.symbol(); inBlockAddress {
-				inBlockAddress = false
-			} else if p.holder != nil {
-				p.holder.Holds = append(p.holder.Holds, n)
-			} else {
-				p.m.Symbols[n].InExpr = true
-			}
-		case p.is("blockaddress"):
-			inBlockAddress = true
-		case p.holder != nil && (p.is("inttoptr") || p.is("ptrauth")):
-			p.holder.Forged = true
-		}
-	})
+	return p.expression(word, t)
 }
 
 // skipGroup steps over brackets and all that they hold.
