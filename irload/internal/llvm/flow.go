@@ -143,6 +143,7 @@ func (w *flow) addOutside(entries, known []*global) {
 func (w *flow) addLinkage(g *global) {
 	visible := g.exported && !w.whole
 	switch {
+	case g.Kind == ir.Alias && g.Target.Kind == ir.Global: // what it stands for has taken its place
 	case g.isImport():
 		w.foreign = w.foreign || w.symbols[g.id].effect == unlisted
 	case g.Func != nil && (visible || g.name() == "main"):
