@@ -110,25 +110,33 @@ func (c target) decode(in *isa.Inst, code []byte, addr uint64, mode isa.Mode) er
 	return err
 }
 
-func (c target) describe(in *isa.Inst, code []byte, addr uint64, mode isa.Mode) (*inst, error) {
-	x := &inst{Inst: in, addr: addr, mode: mode, cond: always}
+// match finds the length, the bits and the row of the instruction at the start of code.
+func (c target) match(x *inst, code []byte) error {
 	switch {
 	case len(code) < 2:
-		return nil, isa.ErrTruncated
+		return isa.ErrTruncated
 	case x.thumb() && c.code.Uint16(code) < 0xe800:
-		in.Len, x.w = 2, field.Word(c.code.Uint16(code))
+		x.Len, x.w = 2, field.Word(c.code.Uint16(code))
 		x.row = thumb16().find(x.w)
 	case len(code) < 4:
-		return nil, isa.ErrTruncated
+		return isa.ErrTruncated
 	case x.thumb():
-		in.Len, x.w = 4, field.Word(halves{c.code}.Uint32(code))
+		x.Len, x.w = 4, field.Word(halves{c.code}.Uint32(code))
 		x.row = thumb32().find(x.w)
-	case addr%4 == 0:
-		in.Len, x.w = 4, field.Word(c.code.Uint32(code))
+	case x.addr%4 == 0:
+		x.Len, x.w = 4, field.Word(c.code.Uint32(code))
 		x.row = a32().find(x.w)
 	}
 	if x.row == nil || x.has('c') && x.inIT() {
-		return nil, isa.ErrInvalid
+		return isa.ErrInvalid
+	}
+	return nil
+}
+
+func (c target) describe(in *isa.Inst, code []byte, addr uint64, mode isa.Mode) (*inst, error) {
+	x := &inst{Inst: in, addr: addr, mode: mode, cond: always}
+	if err := c.match(x, code); err != nil {
+		return nil, err
 	}
 
 	in.NextMode = mode & thumb

@@ -45,10 +45,11 @@ type row struct {
 	}
 	// unlessIT marks a 16-bit instruction that sets the flags outside IT blocks.
 	unlessIT bool
+	motion   motion
 }
 
 func newRow(e encoding) *row {
-	r := &row{encoding: e}
+	r := &row{encoding: e, motion: motionOf(e.syntax)}
 	pattern, settings, _ := strings.Cut(e.pattern, ":")
 	pattern = strings.ReplaceAll(pattern, " ", "")
 	if len(pattern) != 16 && len(pattern) != 32 {

@@ -470,6 +470,10 @@ func TestMovesUnderEmulation(t *testing.T) {
 	}
 }
 
+// identities holds ARM's vabs and vneg, which keep the low word of a number. The other encodings
+// that ARM avoids are shifts by nothing, fields of a whole word, and moves of the program counter.
+var identities = [][2]uint32{{0x0fbf0ed0, 0x0eb00ac0}, {0x0fbf0ed0, 0x0eb10a40}}
+
 var steppers = map[string]*stepper{
 	"x86": {movesX86, "", "max", "\x90", 0xffef, [][2]int{{16, 4}},
 		"xx 4x 4x 66 4x0f 0f 660f 664x0f f30f f20f 660f38 664x0f3a " +
@@ -478,4 +482,13 @@ var steppers = map[string]*stepper{
 		"xxx100 xxxx101 xxxx1x0 xxxx1x0 0x00110xxx00000 xx001000 xx111000xx1 0xx0111 0xx01110 01x01110111 0xx01110xx10000 " +
 			"0xx01110000 01x1111 x0011110 x0011110011xxxxx000000 0xx0010 0000010x 1xx0010", []int{0, 5, 10, 16},
 		[][2]uint32{{0x8f7e0c00, 0x0e780800}, {0x1f800000, 0x11800000}}}, // qemu aborts on some of the first; addg changes a tag
+	"a32": {movesA32, "-marm", "max", "\x00\xf0\x20\xe3", 0x5fff, [][2]int{{32, 2}},
+		"111000 1110000xxxxxxxxxxxxxxxxx1001 111000011xxxxxxxxxxx11xx10011111= 1110011 1110011xxxxxxxxxxxxx1111 111010 " +
+			"1110110xxxxxxxxxxxxx101 11101110xxxxxxxxxxxx101 11101110xxxxxxxxxxxx101xxxx10000 111011101x11xxxxxxxx101xx1x0 " +
+			"11111110xxxxxxxxxxxx101 1111001 1111001xxxxxxxx0xxx0xxxxxxxxxxx0 111100111x11xxxxxxx0xxxxxxx0xxx0 11110100xxx0",
+		[]int{0, 12, 16}, append(identities, [2]uint32{0xfe870010, 0xf2800010}, [2]uint32{0x0fff00f0, 0x06af0030}, [2]uint32{0x0fff0070, 0x07bf0050})},
+	"thumb": {movesThumb, "-mthumb", "max", "\x00\xbf", 0x5fff, [][2]int{{32, 2}},
+		"0 010000 1011 1110101 11110xxxxxxxxxxx0 1110100 111010001x0xxxxxxxxx1111 11111010xxxxxxxx1111 11111011xxxxxxxxxxxxxxxx000 " +
+			"111011xxxxxxxxxxxxxx101 111x1111 11111001xxx0",
+		[]int{0, 8, 12, 16}, append(identities, [2]uint32{0xef870010, 0xef800010}, [2]uint32{0xff50001f, 0xf340001f}, [2]uint32{0x0fe0f000, 0x0c40f000})},
 }
