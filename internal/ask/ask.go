@@ -21,6 +21,7 @@ import (
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/cachemodel/exact"
 	"github.com/cachevet/cachevet/internal/program"
+	"github.com/cachevet/cachevet/internal/program/calls"
 	"github.com/cachevet/cachevet/internal/program/footprint"
 )
 
@@ -36,8 +37,13 @@ type Subject struct {
 	Options exact.Options
 	// Footprints returns the index of the program's lines.
 	Footprints func() *footprint.Index
+	// Guesses returns the program's widely guessed calls.
+	Guesses func() *calls.Guesses
 
 	analyses map[analysisKey]*exact.Analysis
+	// These serve [Subject.WithoutGuesses]. Only the first is shared among budgets.
+	variants  map[bool]*variant
+	unguessed map[*variant]*Subject
 }
 
 // An analysisKey names the program, with or without its unknown code, in one cache.
@@ -62,6 +68,7 @@ func Prepare(g *cfg.Program, caches []cachemodel.Config, opt exact.Options) (*Su
 	p := program.New(g)
 	s := Subject{Program: p, Layout: layout, Options: opt, analyses: map[analysisKey]*exact.Analysis{}}
 	s.Footprints = sync.OnceValue(func() *footprint.Index { return footprint.NewIndex(p, layout) })
+	s.Guesses, s.variants = sync.OnceValue(func() *calls.Guesses { return calls.FindGuesses(p) }), map[bool]*variant{}
 	for _, c := range caches {
 		s.Caches = append(s.Caches, &Cache{Config: c})
 	}
@@ -73,6 +80,7 @@ func Prepare(g *cfg.Program, caches []cachemodel.Config, opt exact.Options) (*Su
 func (s *Subject) WithBudget(budget int64) *Subject {
 	other := *s
 	other.Options.Budget, other.Caches = cmp.Or(budget, exact.DefaultBudget), nil
+	other.unguessed = map[*variant]*Subject{}
 	for _, c := range s.Caches {
 		other.Caches = append(other.Caches, &Cache{c.Config, &other, map[*program.Program]*exact.Result{}})
 	}

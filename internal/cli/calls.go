@@ -17,9 +17,10 @@ var callsCommand = &command{
 	summary: "show where each indirect call goes, and on what evidence",
 	doc: `It lists every indirect call and indirect tail call that can run, with the targets
 that the other commands give it. The text puts first the calls that cost the
-most precision, each with the setting that would settle it. The JSON has every
-target. -no-evidence turns off a kind of evidence that the program does not
-live up to.`,
+most precision, each with the setting that would settle it, and then the imports
+and system calls, each with the setting that declares it harmless. The JSON has
+every target. -no-evidence turns off a kind of evidence that the program does
+not live up to.`,
 	example: `cachevet calls -layout estimate examples/filter.ll
 cachevet calls -no-evidence types -format json -layout estimate examples/filter.ll`,
 	groups:  settings.CacheGroup | settings.InputGroup,

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
+	"github.com/cachevet/cachevet/internal/base/digraph"
 )
 
 // A Nest lists the loops and recursions that can run, from the inside out and
@@ -84,7 +85,9 @@ func (p *Program) findNest() *Nest {
 // mainEdges computes [Nest.Main].
 func (p *Program) mainEdges() [][]int32 {
 	isEndless := func(ref cfg.EdgeRef) bool { return !p.Returns(ref.Func) && !p.Passes(p.CFG.Edge(ref)) }
-	component, _ := p.callGraph(isEndless).Components()
+	endless := p.callGraph(isEndless)
+	component, _ := endless.Components()
+	fatal := p.fatalCycles(endless, component)
 	main := make([][]int32, len(p.funcs))
 	for id := range cfg.FuncID(len(p.funcs)) {
 		if !p.Reached(id) {
@@ -94,7 +97,7 @@ func (p *Program) mainEdges() [][]int32 {
 		goals := slices.Clone(f.Exits)
 		for i := range int32(len(f.Edges)) {
 			e, ref := &f.Edges[i], cfg.EdgeRef{Func: id, Edge: i}
-			if isEndless(ref) && p.Runs(ref) && component[e.Callee] == component[id] {
+			if isEndless(ref) && p.Runs(ref) && component[e.Callee] == component[id] && !fatal[component[id]] {
 				goals = append(goals, e.From)
 				main[id] = append(main[id], i)
 			}
@@ -103,6 +106,35 @@ func (p *Program) mainEdges() [][]int32 {
 		slices.Sort(main[id])
 	}
 	return main
+}
+
+// fatalCycles tells, for each component of the calls among functions that never return,
+// whether it reports a fatal error: an ordinary function calls it, and it can end the run.
+// Such code calls itself only if the report fails too, and never round after round.
+func (p *Program) fatalCycles(endless digraph.Graph, component []int32) map[int32]bool {
+	var called []int32
+	ends := map[int32]bool{}
+	for id := range cfg.FuncID(len(p.funcs)) {
+		for _, call := range p.Callers(id) {
+			switch {
+			case p.Returns(id):
+			case p.Returns(call.Func) && !p.IsEntry(call.Func):
+				called = append(called, int32(id))
+			case component[call.Func] != component[id]:
+				ends[component[call.Func]] = true
+			}
+		}
+		for n := cfg.Node(0); !p.Returns(id) && int(n) < p.Func(id).Nodes; n++ {
+			ends[component[id]] = ends[component[id]] || p.Live(id, n) && len(p.Out(id, n)) == 0
+		}
+	}
+	fatal := map[int32]bool{}
+	for id, isCalled := range endless.Reach(called...) {
+		if isCalled && ends[component[id]] {
+			fatal[component[id]] = true
+		}
+	}
+	return fatal
 }
 
 // addCycles fills in g.Cycles. A loop that calls into the recursion counts as

@@ -26,7 +26,7 @@ func (p *Program) dropUnknown() *Program {
 		known := *f
 		known.Edges = slices.Clone(f.Edges)
 		g.Funcs[id] = &known
-		for _, i := range callbacks(f) {
+		for _, i := range append(callbacks(f), p.wildCalls(cfg.FuncID(id))...) {
 			known.Edges[i].Kind = cfg.Skip
 			if p.Reached(cfg.FuncID(id)) {
 				g.Entries = append(g.Entries, f.Edges[i].Callee)
@@ -44,6 +44,21 @@ func (p *Program) dropUnknown() *Program {
 	slices.Sort(g.Entries)
 	g.Entries = slices.Compact(g.Entries)
 	return New(&g)
+}
+
+// Undecodable is the name of the unknown code that stands for an instruction that cannot be decoded.
+const Undecodable = "an instruction that cannot be decoded"
+
+// wildCalls returns the edges by which an instruction that cannot be decoded calls any function.
+func (p *Program) wildCalls(id cfg.FuncID) []int32 {
+	var calls []int32
+	edges := p.Func(id).Edges
+	for _, e := range edges {
+		if isUnknown(e) && e.Name == Undecodable {
+			calls = append(calls, p.Out(id, e.To)...)
+		}
+	}
+	return slices.DeleteFunc(calls, func(i int32) bool { return edges[i].Kind != cfg.Call })
 }
 
 func isUnknown(e cfg.Edge) bool { return e.Kind == cfg.Unknown }

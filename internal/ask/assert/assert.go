@@ -196,14 +196,18 @@ func (c *Checker) refuse(w *written, why string) {
 	c.report.Add(finding.Finding{Rule: finding.RuleDirective, Place: w.place(), Anchor: w.Text, Message: message})
 }
 
-// failure returns the finding for a directive that does not hold for a claim.
-func (c *Checker) failure(w *written, cl claim, message string) finding.Finding {
+// failure returns the finding for a directive that does not hold for a claim,
+// perhaps only because of some guessed calls.
+func (c *Checker) failure(w *written, cl claim, message string, guesses []*cfg.Site) finding.Finding {
 	f := c.subject.Program.Func(cl.fn)
 	if cl.frame.Caller != nil {
 		message += "; this is the copy " + finding.InlinedAt(f, cl.frame)
 	}
-	return finding.Finding{
+	found := finding.Finding{
 		Rule: finding.Rule(w.Verb), Place: w.place(), Function: f.Name, Anchor: string(w.Verb) + " " + cl.node.Head,
-		Message: w.Text + " " + message + finding.Caveat(c.subject.Program.CFG.Layout),
+		Message: w.Text + " " + message,
 	}
+	found.RestOn(c.subject.Program.CFG, guesses, c.subject.Guesses().Keys)
+	found.Message += finding.Caveat(c.subject.Program.CFG.Layout)
+	return found
 }

@@ -44,7 +44,7 @@ func (c *Checker) checkLines(w *written, claims []claim) {
 	if end-from <= uint64(w.N)*line {
 		why += fmt.Sprintf("; its %d bytes would fit if they were aligned", end-from)
 	}
-	f := c.failure(w, worst, why)
+	f := c.failure(w, worst, why, nil)
 	f.Count = most
 	c.report.Add(f)
 }

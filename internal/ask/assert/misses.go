@@ -21,6 +21,7 @@ type ruling struct {
 	why      string
 	hotspot  *finding.Hotspot
 	evidence *finding.Evidence
+	guesses  []*cfg.Site // the calls without whose targets the claim holds
 }
 
 var (
@@ -36,30 +37,37 @@ func (c *Checker) checkMisses(ctx context.Context, w *written, claims []claim) e
 		c.refuse(w, "no path from an entry gets to its code (-entry chooses the entries)")
 		return nil
 	}
-	judge := c.hit
+	if why := c.idleCall(claims); why != "" {
+		c.refuse(w, why)
+		return nil
+	}
+	by := (*Checker).hit
 	if w.Verb == directive.Resident {
-		judge = c.resident
+		by = (*Checker).resident
 		if c.breaksByCallback(w, claims) {
 			return nil
 		}
 	}
 	worst, at := holds, claim{}
 	var verdicts []finding.Verdict
-	for _, cache := range c.subject.Caches {
+	for i, cache := range c.subject.Caches {
 		outcome := finding.Holds
 		for _, cl := range claims {
-			r, err := judge(ctx, cache, cl)
+			r, err := c.rule(ctx, by, i, cl)
 			if err != nil {
 				return err
 			}
 			if r.outcome == finding.Holds {
 				continue
 			}
-			outcome = r.outcome
-			if worst.outcome != finding.Broken {
+			if outcome != finding.Broken {
+				outcome = r.outcome
+			}
+			isSure := r.outcome == finding.Broken && r.guesses == nil
+			if worst.outcome != finding.Broken || isSure && worst.guesses != nil {
 				worst, at = r, cl
 			}
-			if outcome == finding.Broken {
+			if isSure {
 				break
 			}
 		}
@@ -69,7 +77,8 @@ func (c *Checker) checkMisses(ctx context.Context, w *written, claims []claim) e
 		c.report.Summary.Held++
 		return nil
 	}
-	f := c.failure(w, at, fmt.Sprintf("is %s%s: %s", worst.outcome, finding.Under(verdicts, worst.outcome), worst.why))
+	why := fmt.Sprintf("is %s%s: %s", worst.outcome, finding.Under(verdicts, worst.outcome), worst.why)
+	f := c.failure(w, at, why, worst.guesses)
 	f.Hotspot, f.Evidence = worst.hotspot, worst.evidence
 	f.SetVerdicts(verdicts)
 	c.report.Add(f)
@@ -99,7 +108,7 @@ func (c *Checker) hit(ctx context.Context, cache *ask.Cache, cl claim) (ruling, 
 			if a.Class == exact.Undecided {
 				why = fmt.Sprintf("its fetch from %v can miss", a.Block)
 			}
-			return ruling{finding.Broken, why, nil, &finding.Evidence{Result: result, Access: i}}, nil
+			return ruling{outcome: finding.Broken, why: why, evidence: &finding.Evidence{Result: result, Access: i}}, nil
 		}
 		if a.Class == exact.Undecided {
 			r = undecided
@@ -151,13 +160,13 @@ func (c *Checker) resident(ctx context.Context, cache *ask.Cache, cl claim) (rul
 	}
 	if known.Evidence == nil {
 		why := "it runs " + repeat.NameUnknown(c.subject, cl.fn, edges) + ", which may evict anything"
-		return ruling{finding.Broken, why, nil, whole.Evidence}, nil
+		return ruling{outcome: finding.Broken, why: why, evidence: whole.Evidence}, nil
 	}
 	loads := index.Loads(foot)
 	h, _ := known.Figures(loads, cache.Ways)
 	repeat.Measure(h, foot, loads, cache.Ways)
 	why := display.Count(known.Lines(), "line") + " can miss twice in one stay; " + h.Conflict(cache.Config)
-	return ruling{finding.Broken, why, h, known.Evidence}, nil
+	return ruling{outcome: finding.Broken, why: why, hotspot: h, evidence: known.Evidence}, nil
 }
 
 // breaksByCallback reports a resident directive if part of its code is a function
@@ -177,7 +186,11 @@ func (c *Checker) breaksByCallback(w *written, claims []claim) bool {
 		if cl.fn != body && index.Of(cl.fn, edges).Unknown {
 			why := fmt.Sprintf("is broken: it runs %s, which may call %s again and again and evict anything in between",
 				repeat.NameUnknown(c.subject, cl.fn, edges), finding.ShortName(p.Func(body).Name))
-			c.report.Add(c.failure(w, cl, why))
+			var guesses []*cfg.Site
+			if !c.withoutGuesses(cl).subject.Footprints().Of(cl.fn, edges).Unknown {
+				guesses = c.guessesNear(cl)
+			}
+			c.report.Add(c.failure(w, cl, why, guesses))
 			return true
 		}
 	}

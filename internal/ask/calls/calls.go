@@ -6,6 +6,9 @@
 // cache, and unknown code always does so for a whole cache. The doubt counts once,
 // and once more for each loop during which the call can run. So a call in the
 // innermost of three loops, whose targets fetch 20 lines, costs 80.
+//
+// Loops are counted along the calls that are no guesses. Otherwise one guess would put
+// every call into every loop, and the order would say nothing.
 package calls
 
 import (
@@ -26,6 +29,8 @@ type Document struct {
 	Kind string `json:"kind"`
 	// Calls is in the order of addresses.
 	Calls []Call `json:"calls"`
+	// Unknown has the most costly first.
+	Unknown []UnknownCode `json:"unknown_code"`
 }
 
 // A Call is one indirect call or tail call that can run.
@@ -45,50 +50,53 @@ type Call struct {
 	Lines int `json:"lines"`
 	// Cost is 0 for a call that no setting would make more precise.
 	Cost int `json:"cost"`
+	// Setting is the flag that would settle a call that has a cost.
+	Setting string `json:"setting,omitempty"`
 
 	site *cfg.Site
-	// key is how -targets names this call and no other.
-	key string
+	// remote is set if only guessed calls lead to it.
+	remote bool
 }
 
 // List returns the indirect calls of a subject.
 func List(s *ask.Subject) *Document {
 	p, cache := s.Program, s.Caches[0].Config
 	doc := &Document{Header: schema.NewHeader(p.CFG, cache), Kind: "calls", Calls: []Call{}}
-	sites := p.Sites()
-	if sites == nil {
-		return doc
-	}
+	sure, capacity := s.WithoutGuesses(false).Program.WithoutUnknown(), cache.Ways*cache.Sets
+	sites, names, loops := p.Sites(), namer{p.CFG, map[list][]string{}}, countLoops(sure)
+	doc.Unknown = listUnknown(p, loops, capacity)
 	slices.SortStableFunc(sites, func(a, b program.Site) int { return cmp.Compare(a.Addr, b.Addr) })
-	names, loops, lines := namer{p.CFG, map[list][]string{}}, countLoops(p), s.Footprints()
 	for _, site := range sites {
 		f := p.Func(site.Func)
 		c := Call{
 			Addr: fmt.Sprintf("%#x", site.Addr), Function: f.Name, Tail: site.Tail,
 			Targets: names.of(site.Targets), Unknown: site.Unknown, Basis: site.Basis,
 			Loops: loops.around(cfg.EdgeRef{Func: site.Func, Edge: site.Edge}), site: site.Site,
+			remote: !sure.Reached(site.Func),
 		}
 		if site.Pos != nil {
 			c.File, c.Line = site.Pos.File, site.Pos.Line
 		}
-		c.Lines = countLines(p, lines, site)
-		c.Cost = (1 + c.Loops) * c.doubt(cache.Ways*cache.Sets)
+		c.Lines = countLines(p, s.Footprints(), site)
+		c.Cost = (1 + c.Loops) * c.doubt(capacity, isHarmless(p, site))
+		if c.Cost > 0 {
+			c.Setting = s.Guesses().Keys.Setting(site.Site)
+		}
 		if n := len(doc.Calls); n > 0 && doc.Calls[n-1].isCopy(&c) {
 			doc.Calls[n-1].merge(&c)
 		} else {
 			doc.Calls = append(doc.Calls, c)
 		}
 	}
-	doc.chooseKeys()
 	return doc
 }
 
 // doubt returns the number of lines that the call leaves in doubt, in a cache of so many.
-func (c *Call) doubt(capacity int) int {
+func (c *Call) doubt(capacity int, harmless bool) int {
 	switch {
 	case c.Basis != evidence.Flow.String() && c.Basis != evidence.Types.String() && c.Basis != evidence.Taken.String():
 		return 0
-	case c.Unknown:
+	case c.Unknown && !harmless:
 		return capacity
 	case len(c.Targets) > 1:
 		return min(max(c.Lines, 1), capacity)
@@ -105,29 +113,14 @@ func (c *Call) isCopy(other *Call) bool {
 
 func (c *Call) merge(other *Call) {
 	if other.Cost > c.Cost {
-		c.Basis, c.site = other.Basis, other.site
+		c.Basis, c.site, c.Setting = other.Basis, other.site, other.Setting
 	}
 	c.Targets = slices.Compact(slices.Sorted(slices.Values(slices.Concat(c.Targets, other.Targets))))
 	if c.Targets == nil {
 		c.Targets = []string{}
 	}
-	c.Unknown = c.Unknown || other.Unknown
+	c.Unknown, c.remote = c.Unknown || other.Unknown, c.remote && other.remote
 	c.Loops, c.Lines, c.Cost = max(c.Loops, other.Loops), max(c.Lines, other.Lines), max(c.Cost, other.Cost)
-}
-
-// chooseKeys names each call by its line, which survives a rebuild, unless the line has other calls too.
-func (d *Document) chooseKeys() {
-	onLine := map[string]int{}
-	for i := range d.Calls {
-		onLine[evidence.Line(d.Calls[i].site)]++
-	}
-	for i := range d.Calls {
-		c := &d.Calls[i]
-		c.key = evidence.Line(c.site)
-		if c.key == "" || onLine[c.key] > 1 && d.Layout != cfg.Estimate {
-			c.key = c.Addr
-		}
-	}
 }
 
 // A list identifies a slice of functions.

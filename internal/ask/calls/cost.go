@@ -57,16 +57,33 @@ func (c *loopCounter) add(ref cfg.EdgeRef) {
 	}
 }
 
-// around returns the number of loops during which an edge can run.
-func (c *loopCounter) around(ref cfg.EdgeRef) int {
-	c.add(ref)
+// around returns the number of loops during which any of some edges can run.
+func (c *loopCounter) around(edges ...cfg.EdgeRef) int {
+	for _, ref := range edges {
+		c.add(ref)
+	}
 	return c.scratch.Take().Count(bitset.All)
 }
 
 // countLines returns the number of lines that the targets of a call can fetch on their way back to it.
 func countLines(p *program.Program, lines *footprint.Index, site program.Site) int {
+	if site.At == program.NoNode {
+		return 0
+	}
 	edges := p.Func(site.Func).Edges
 	isOther := func(i int32) bool { return edges[i].Kind != cfg.Call }
-	calls := slices.DeleteFunc(slices.Clone(p.Out(site.Func, edges[site.Edge].To)), isOther)
+	calls := slices.DeleteFunc(slices.Clone(p.Out(site.Func, site.At)), isOther)
 	return lines.Of(site.Func, calls).Lines.Count(bitset.All)
+}
+
+// isHarmless reports whether the graph has no unknown code left at a call, as after -harmless.
+func isHarmless(p *program.Program, site program.Site) bool {
+	isUnknown := func(e cfg.Edge) bool { return e.Kind == cfg.Unknown }
+	return site.At != program.NoNode && !slices.ContainsFunc(p.Out(site.Func, site.At), func(i int32) bool {
+		e := p.Func(site.Func).Edges[i]
+		if e.Kind == cfg.Call && p.Func(e.Callee).Synthetic {
+			return slices.ContainsFunc(p.Func(e.Callee).Edges, isUnknown)
+		}
+		return isUnknown(e)
+	})
 }

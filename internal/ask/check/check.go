@@ -54,7 +54,7 @@ func Run(ctx context.Context, s *ask.Subject, opt Options) (*finding.Report, err
 	}
 	loops := hotspot.Options{Files: files, Unknown: opt.Unknown, Undecided: opt.Undecided, Cold: opt.Cold}
 	if opt.Profile != nil {
-		loops.Times = opt.Profile.Match(s.Program, files)
+		loops.Times = opt.Profile.Match(s.WithoutGuesses(true).Program, files)
 		if opt.Whole && loops.Times.IsEmpty() {
 			return nil, fmt.Errorf("%s: no sample lies in this program: the profile is of another one",
 				opt.Profile.Name)

@@ -72,6 +72,8 @@ type Finding struct {
 	// Details has further lines for people, such as the overfull sets.
 	Details []string `json:"details,omitempty"`
 	Hotspot *Hotspot `json:"hotspot,omitempty"`
+	// Guesses lists widely guessed calls, if the finding does not hold without their targets.
+	Guesses []Guess `json:"guesses,omitempty"`
 	// Count is the lines found by a broken //cachevet:lines, or a function's
 	// undecided accesses.
 	Count int `json:"count,omitempty"`

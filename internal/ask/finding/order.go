@@ -16,7 +16,8 @@ func (f *Finding) Fails() bool {
 }
 
 // WorseFirst orders findings. Directives come first, then hotspots by time and by
-// lines, then what is undecided, and last what got better.
+// lines, with those that rest on a guess behind the others, then what is undecided,
+// and last what got better.
 func WorseFirst(a, b Finding) int {
 	rank := func(f *Finding) int {
 		switch {
@@ -32,7 +33,7 @@ func WorseFirst(a, b Finding) int {
 	order := rank(&a) - rank(&b)
 	if x, y := a.Hotspot, b.Hotspot; order == 0 && !a.Rule.IsDirective() && !b.Rule.IsDirective() {
 		x, y = cmp.Or(x, &Hotspot{}), cmp.Or(y, &Hotspot{})
-		order = cmp.Or(cmp.Compare(y.Share, x.Share), a.spared()-b.spared(),
+		order = cmp.Or(cmp.Compare(y.Share, x.Share), min(len(a.Guesses), 1)-min(len(b.Guesses), 1), a.spared()-b.spared(),
 			y.Every-x.Every, y.May-x.May, y.Footprint-x.Footprint, b.Count-a.Count)
 	}
 	return cmp.Or(order, byPlace(a, b))

@@ -30,7 +30,7 @@ import (
 	"github.com/cachevet/cachevet/internal/ask/sources"
 	"github.com/cachevet/cachevet/internal/base/display"
 	"github.com/cachevet/cachevet/internal/program"
-	"github.com/cachevet/cachevet/internal/program/footprint"
+	"github.com/cachevet/cachevet/internal/program/calls"
 	"github.com/cachevet/cachevet/internal/program/srcmap"
 )
 
@@ -54,27 +54,32 @@ type Options struct {
 type finder struct {
 	*ask.Subject
 	opt    Options
-	index  *footprint.Index
-	nest   *program.Nest
+	nest   *program.Nest // of the program without its guesses
 	report *finding.Report
 }
 
 // Find adds the hotspots of s to a report, and counts the loops in its summary.
 func Find(ctx context.Context, s *ask.Subject, opt Options, report *finding.Report) error {
-	f := &finder{s, opt, s.Footprints(), s.Footprints().Nest, report}
+	f := &finder{s, opt, s.WithoutGuesses(true).Footprints().Nest, report}
 	var surveys []*survey
-	for _, cache := range s.Caches {
-		sv, err := f.survey(ctx, cache)
+	for i := range s.Caches {
+		sv, err := f.surveyAll(ctx, i)
 		if err != nil {
 			return err
 		}
 		surveys = append(surveys, sv)
 	}
 	f.collect(surveys)
+	f.noteFalseCycles()
 	if opt.Undecided {
 		return f.findUndecided(ctx)
 	}
 	return nil
+}
+
+// isJudged reports whether a cycle can get a finding.
+func (f *finder) isJudged(c *program.Cycle) bool {
+	return f.opt.Files.IsOwn(c.Func) && !(c.IsRecursion() && calls.IsRuntimeCycle(f.Program, f.nest.GroupOf[c.Func]))
 }
 
 // collect makes one finding for each loop statement that has any.
@@ -114,10 +119,10 @@ func (f *finder) collect(surveys []*survey) {
 // show. The figures are those of the policy that does worst.
 func (f *finder) conclude(c *program.Cycle, surveys []*survey) (finding.Finding, bool) {
 	var found finding.Finding
-	if !f.opt.Files.IsOwn(c.Func) {
+	if !f.isJudged(c) {
 		return found, false
 	}
-	var worst *survey
+	var worst *verdict
 	var verdicts []finding.Verdict
 	var cold, unknownOnly, folded bool
 	for _, s := range surveys {
@@ -130,8 +135,8 @@ func (f *finder) conclude(c *program.Cycle, surveys []*survey) (finding.Finding,
 				Rule: finding.Rule(v.outcome), Function: f.Program.Func(v.head).Name, Hotspot: v.hotspot,
 				Evidence: v.evidence,
 			}
-			if worst == nil || finding.WorseFirst(next, found) < 0 {
-				worst, found = s, next
+			if worst == nil || v.isSurer(worst) || !worst.isSurer(v) && finding.WorseFirst(next, found) < 0 {
+				worst, found = v, next
 			}
 		}
 		verdicts = append(verdicts, row)
@@ -142,7 +147,7 @@ func (f *finder) conclude(c *program.Cycle, surveys []*survey) (finding.Finding,
 	case worst != nil && f.opt.Ignored(f.opt.Files.Site(c)):
 		sum.Ignored++
 	case worst != nil:
-		worst.describe(&found, c, verdicts)
+		worst.by.describe(&found, c, verdicts)
 		return found, true
 	case cold:
 		sum.Cold++

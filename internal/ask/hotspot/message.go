@@ -38,6 +38,7 @@ func (s *survey) describe(f *finding.Finding, c *program.Cycle, verdicts []findi
 		f.Message += ": " + h.Misses() + "; " + h.Conflict(s.cache.Config)
 		f.Details = s.details(c, v)
 	}
+	f.RestOn(s.Program.CFG, v.guesses, s.Guesses().Keys)
 	f.Message += finding.Caveat(s.Program.CFG.Layout)
 	f.SetVerdicts(verdicts)
 }
@@ -92,6 +93,8 @@ func (s *survey) details(c *program.Cycle, v *verdict) []string {
 	note(indirect, "it goes through indirect calls, which may have fewer targets than was assumed (-targets "+
 		"names them)")
 	note(indirect && s.opt.Times == nil, "loops that call into it are not listed unless -profile shows them to be hot")
+	note(v.guesses == nil && s.guessesIn(c) != nil,
+		"the figures leave out what its calls with unknown targets run (cachevet calls lists them)")
 	note(h.Unknown, "the figures suppose that the unknown code it runs leaves the cache alone")
 	return details
 }

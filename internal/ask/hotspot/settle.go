@@ -17,6 +17,9 @@ import (
 const (
 	linesPerLoop   = 2048
 	linesPerSurvey = 100_000
+	// linesWithoutSource replaces linesPerSurvey for a cycle that has no source. Most
+	// such code is that of a static library, with hundreds of loops that call malloc.
+	linesWithoutSource = 4096
 )
 
 // A question asks whether one cycle misses again under one policy.
@@ -37,7 +40,11 @@ func (q question) settle(ctx context.Context, sets []footprint.Load) ([]footprin
 	v := q.verdict
 	counted := repeat.InCycle(q.Subject, q.cycle, q.cycle.Func, q.foot).Count(sets, q.cache.Ways)
 	scale := max(q.Options.Budget/exact.DefaultBudget, 1)
-	if counted == nil || lines <= scale*linesPerLoop && q.asked <= scale*linesPerSurvey {
+	allowed := int64(linesPerSurvey)
+	if q.opt.Files.Site(q.cycle).Pos == nil {
+		allowed = linesWithoutSource
+	}
+	if counted == nil || lines <= scale*linesPerLoop && q.asked <= scale*allowed {
 		q.asked += lines
 		guilty, err := q.examine(ctx, q.Program.WithoutUnknown(), sets, counted != nil)
 		if err != nil || counted == nil || v.hotspot == nil || !saysMore(counted, v.hotspot) {

@@ -16,6 +16,8 @@ import (
 type survey struct {
 	*finder
 	cache    *ask.Cache
+	index    *footprint.Index
+	first    *survey                     // the survey without guessed targets, if this one adds them
 	verdicts map[*program.Cycle]*verdict // for the cycles in the user's own code
 	ofCycle  map[*program.Cycle]explained
 	ofGroup  []explained
@@ -32,9 +34,11 @@ type explained struct {
 
 // A verdict is what a survey made of one cycle.
 type verdict struct {
+	by          *survey
 	outcome     finding.Outcome
-	cold        bool // the profile dropped it
-	unknownOnly bool // it can miss again only because it runs unknown code
+	guesses     []*cfg.Site // the calls without whose targets the cycle is clean
+	cold        bool        // the profile dropped it
+	unknownOnly bool        // it can miss again only because it runs unknown code
 	// The rest is set if the outcome is Hot or Undecided.
 	hotspot  *finding.Hotspot
 	evidence *finding.Evidence
@@ -42,10 +46,11 @@ type verdict struct {
 	shared   int        // the number of sets that findings further in account for
 }
 
-func (f *finder) survey(ctx context.Context, cache *ask.Cache) (*survey, error) {
+func (f *finder) survey(ctx context.Context, cache *ask.Cache, first *survey) (*survey, error) {
 	s := &survey{
-		finder: f, cache: cache, verdicts: map[*program.Cycle]*verdict{}, ofCycle: map[*program.Cycle]explained{},
-		ofGroup: make([]explained, len(f.nest.Groups)), lines: bitset.NewUnion(f.index.Len()),
+		finder: f, cache: cache, index: f.Footprints(), first: first,
+		verdicts: map[*program.Cycle]*verdict{}, ofCycle: map[*program.Cycle]explained{},
+		ofGroup: make([]explained, len(f.nest.Groups)), lines: bitset.NewUnion(f.Footprints().Len()),
 	}
 	for _, g := range f.nest.Groups {
 		for _, c := range g.Cycles {
@@ -85,14 +90,17 @@ func (s *survey) visit(ctx context.Context, c *program.Cycle) error {
 		callees = g.Callees
 	}
 	known := s.merge(c.Inner, callees)
-	if s.opt.Files.IsOwn(c.Func) {
-		v := &verdict{outcome: finding.Clean}
-		more, err := s.judge(ctx, c, known, v)
+	if s.isJudged(c) {
+		v, judge := &verdict{by: s, outcome: finding.Clean}, s.judge
+		if s.first != nil {
+			judge = s.judgeWithGuesses
+		}
+		more, err := judge(ctx, c, known, v)
 		if err != nil {
 			return err
 		}
 		s.verdicts[c] = v
-		// A recursion through guessed calls must not hide the loops that a profile points to.
+		// A recursion through calls with several targets must not hide the loops that a profile points to.
 		if s.opt.Times == nil || !s.nest.IsIndirect(c) {
 			known = more
 		}

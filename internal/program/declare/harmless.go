@@ -17,10 +17,9 @@ import (
 
 // The names of unknown code that this package treats specially.
 const (
-	systemCall  = "system call"
-	opcode      = "opcode"
-	vdso        = "the vDSO"
-	undecodable = "an instruction that cannot be decoded"
+	systemCall = "system call"
+	opcode     = "opcode"
+	vdso       = "the vDSO"
 )
 
 // kinds lists the unknown code that is no import: the name that front ends give it, and
@@ -83,7 +82,7 @@ func splitNumber(text string) (kind string, number uint64, ok bool) {
 // cannot be declared harmless.
 func Word(name string) string {
 	switch kind, number, ok := splitNumber(name); {
-	case name == undecodable:
+	case name == program.Undecodable:
 		return "" // its length is not known either, so it may go on anywhere
 	case ok && strings.HasPrefix(name, systemCall+" "):
 		return fmt.Sprint("syscall:", number)
@@ -108,7 +107,7 @@ func (ed *editor) covered(word string) []string {
 		itsKind, itsNumber, hasNumber := splitNumber(name)
 		hasNumber = hasNumber && strings.HasPrefix(name, itsKind+" ")
 		switch {
-		case name == undecodable:
+		case name == program.Undecodable:
 		case isKind && (name == kind || hasNumber && itsKind == kind || kind == systemCall && name == vdso),
 			isNumbered && hasNumber && itsKind == numberedKind && itsNumber == number:
 			others = append(others, name)
