@@ -27,10 +27,10 @@ import (
 type Document struct {
 	schema.Header
 	Kind string `json:"kind"`
-	// Calls is in the order of addresses.
-	Calls []Call `json:"calls"`
 	// Unknown has the most costly first.
 	Unknown []UnknownCode `json:"unknown_code"`
+	// Calls is in the order of addresses.
+	Calls []Call `json:"calls"`
 }
 
 // A Call is one indirect call or tail call that can run.

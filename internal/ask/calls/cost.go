@@ -49,7 +49,9 @@ func (c *loopCounter) loops(id cfg.FuncID) []cfg.Loop {
 
 // add puts the loops during which an edge can run into the scratch set.
 func (c *loopCounter) add(ref cfg.EdgeRef) {
-	c.scratch.AddSet(c.above[c.component[ref.Func]])
+	if c.prog.Nest().IsMain(ref) { // else it does not come back, and is no part of a caller's round
+		c.scratch.AddSet(c.above[c.component[ref.Func]])
+	}
 	for i, l := range c.loops(ref.Func) {
 		if _, inside := slices.BinarySearch(l.Edges, ref.Edge); inside {
 			c.scratch.Add(c.first[ref.Func] + int32(i))

@@ -122,6 +122,9 @@ func (d *Document) writeUnknown(w io.Writer) {
 		}
 		fmt.Fprintf(w, "  %-*s  %s%s\n", width, display.Text(u.Setting), text, during(u.Loops))
 	}
+	if slices.ContainsFunc(d.Unknown, func(u UnknownCode) bool { return strings.HasPrefix(u.Name, "system call ") }) {
+		fmt.Fprint(w, "\nFor all system calls at once: -harmless syscalls\n")
+	}
 }
 
 func during(loops int) string {

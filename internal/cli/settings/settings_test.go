@@ -125,6 +125,21 @@ func TestLibraryPaths(t *testing.T) {
 	}
 }
 
+func TestDeclarations(t *testing.T) {
+	const config = "no-return = ['a, pair<b, c>::d', 'operator<']\nharmless = 'x'\ntargets-from = ['a=b.log', 'c.log=0x1000']\n" +
+		"no-evidence = 'types'"
+	s, root, err := resolve(t, config, "-harmless y,z")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if !slices.Equal(s.declared.NoReturn, []string{"a", "pair<b, c>::d", "operator<"}) ||
+		!slices.Equal(s.declared.Harmless, []string{"y", "z"}) || !s.Load.NoTypes || s.Load.NoFlow ||
+		s.Runs[0] != (Run{Path: filepath.Join(root, "a=b.log")}) ||
+		s.Runs[1].Path != filepath.Join(root, "c.log") || *s.Runs[1].bias != 0x1000 {
+		t.Errorf("got %+v", s)
+	}
+}
+
 func TestSearchEndsAtRepository(t *testing.T) {
 	_, root, _ := resolve(t, "ways = 2", "")
 	if err := os.Mkdir(filepath.Join(root, "a", ".git"), 0o777); err != nil {
