@@ -16,6 +16,7 @@ import (
 	"github.com/cachevet/cachevet/internal/program/calls"
 	"github.com/cachevet/cachevet/irload/internal/front"
 	"github.com/cachevet/cachevet/irload/internal/machine/image"
+	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 	"github.com/cachevet/cachevet/irload/internal/machine/sysroot"
 )
 
@@ -72,12 +73,29 @@ func (p *program) takeForLibraries() {
 			p.take(taking{pointer: e.Local, by: byLoader})
 		}
 	}
+	if m.HasLibraries() && m.Arch.Stubs != nil {
+		p.takeWithoutStubs()
+	}
 	if p.scope.Entry == nil || !m.HasLibraries() {
 		return
 	}
 	// The input's functions outside the scope are unknown code, which may call all that it imports.
 	for _, target := range m.Files()[0].Slots() {
 		p.takeBound(target)
+	}
+}
+
+// takeWithoutStubs takes the imports whose slots no known stub jumps through. Position-independent
+// code may load such a slot itself, from a register whose value decoding can lose.
+func (p *program) takeWithoutStubs() {
+	served := map[uint64]bool{}
+	for _, slot := range p.stubs {
+		served[slot] = true
+	}
+	for slot, target := range p.image.Slots() {
+		if !served[slot] && p.image.FileAt(slot).Type == elf.ET_DYN && p.image.SectionAt(slot) != nil {
+			p.takeBound(target)
+		}
 	}
 }
 
@@ -126,6 +144,48 @@ func (p *program) decodeTakenInLibraries() (found bool) {
 		}
 	}
 	return found
+}
+
+// needsFrame reports whether the code at a point is shown to be the middle of a function: it
+// gives up stack that it has not taken, or overwrites a register that it should keep, before it
+// has saved anything. Most of a library is not decoded, so nothing else tells the cases of a dead
+// function's switch from functions.
+func (p *program) needsFrame(at point) bool {
+	const patience = 256 // instructions
+	arch := p.image.Arch
+	s := startState(arch)
+	var in isa.Inst
+	for range patience {
+		if p.decodeAt(&in, at) != nil || mayStartPrologue(&in, arch) {
+			return false
+		}
+		overwrites := func(op isa.Op) bool { return op.Dst != arch.SP && arch.Preserved.Has(op.Dst) }
+		if in.Cond.Rel == isa.Always && slices.ContainsFunc(in.Ops, overwrites) {
+			return true
+		}
+		if s.run(&in, arch); s.regs[arch.SP] != (traced{origin: fromStack}) {
+			return s.regs[arch.SP].origin == fromStack && s.regs[arch.SP].offset > 0 && in.Flow == isa.Next
+		}
+		switch {
+		case in.Flow == isa.Next || isCall(in.Flow) || in.Cond.Rel != isa.Always:
+			at = at.after(&in)
+		case in.Flow == isa.Jump:
+			at = point{in.Target, in.TargetMode}
+		default:
+			return false
+		}
+	}
+	return false
+}
+
+// mayStartPrologue reports whether an instruction saves a register on the stack, or calls a helper that does.
+func mayStartPrologue(in *isa.Inst, arch *isa.Arch) bool {
+	return slices.ContainsFunc(in.Ops, func(op isa.Op) bool {
+		if op.Kind == isa.Store {
+			return op.A.Reg == arch.SP && arch.Preserved.Has(op.B.Reg)
+		}
+		return in.Flow != isa.Next && arch.OtherLink != isa.None && op.Dst == arch.OtherLink
+	})
 }
 
 // takeBehindOpenStubs takes the imports that a file may call by way of a slot of its PLT which

@@ -89,6 +89,9 @@ func (p *program) takeIfFunction(t taking) bool {
 	if r := p.regionAt(at.addr); r != nil && r.sized || p.inPLT(at.addr) || p.image.MarkAt(at.addr).Data {
 		return false
 	}
+	if p.inLibrary(at.addr) && p.needsFrame(at) {
+		return false
+	}
 	p.doubtful[t] = true
 	return true
 }

@@ -196,11 +196,6 @@ func (v *evaluator) pairs(e expr, f *facts, op func(a, b uint64) uint64) []uint6
 
 // onlyAddress returns the address that x is on some paths, if there is just one.
 func (a *Analysis) onlyAddress(x id) []uint64 {
-	for _, s := range a.sources(x, true) {
-		if a.exprs[s.x].kind == offset && slices.ContainsFunc(a.mayBe(s.x, 0), a.image.Near) {
-			return nil // a pointer that moves
-		}
-	}
 	var found []uint64
 	for _, c := range a.mayBe(x, 0) {
 		if a.image.Near(c) {
@@ -208,6 +203,14 @@ func (a *Analysis) onlyAddress(x id) []uint64 {
 				return nil
 			}
 			found = []uint64{c}
+		}
+	}
+	if found == nil { // which is usual, and spares the search for sources
+		return nil
+	}
+	for _, s := range a.sources(x, true) {
+		if a.exprs[s.x].kind == offset && slices.ContainsFunc(a.mayBe(s.x, 0), a.image.Near) {
+			return nil // a pointer that moves
 		}
 	}
 	return found

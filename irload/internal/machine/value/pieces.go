@@ -213,6 +213,8 @@ func (o Offsets) Target(entry uint64) uint64 {
 // EachOffsets reports every place where the function adds an address to a number
 // that it loads, with the addresses of the tables that it may load that from.
 func (a *Analysis) EachOffsets(report func(o Offsets, tables []uint64)) {
+	// One load may reach many additions, as that of a computed goto does.
+	reported := map[id]map[uint64]bool{}
 	try := func(entry id, anchors []uint64) {
 		if !slices.ContainsFunc(anchors, a.image.MayPoint) {
 			return
@@ -222,11 +224,14 @@ func (a *Analysis) EachOffsets(report func(o Offsets, tables []uint64)) {
 			if !ok {
 				continue
 			}
-			tables := a.addresses(from, 0)
+			if reported[s.x] == nil {
+				reported[s.x] = map[uint64]bool{}
+			}
+			tables, seen := a.addresses(from, 0), reported[s.x]
 			for _, anchor := range anchors {
 				// A small number is an anchor only if a table is in sight.
-				if a.image.Near(anchor) || a.image.Code(anchor) != nil && tables != nil {
-					o.Anchor = anchor
+				if !seen[anchor] && (a.image.Near(anchor) || a.image.Code(anchor) != nil && tables != nil) {
+					o.Anchor, seen[anchor] = anchor, true
 					report(o, tables)
 				}
 			}
