@@ -105,7 +105,7 @@ type kind struct {
 }
 
 var (
-	graphKind = &kind{"a graph", graphtext.Load, []string{"binary", "base", "llc", "llc-args", "targets"}}
+	graphKind = &kind{"a graph", graphtext.Load, []string{"binary", "base", "llc", "llc-args", "targets", "sysroot", "library", "load-map"}}
 	irKind    = &kind{"LLVM IR", llvm.Load, nil}
 	elfKind   = &kind{"machine code", machine.Load, []string{"binary", "llc", "llc-args"}}
 	goKind    = &kind{"Go code", loadGo, []string{"llc", "llc-args"}}
@@ -135,6 +135,7 @@ func warnUnused(k *kind, opt front.Options) {
 	given := map[string]bool{
 		"binary": opt.Binary != "", "base": opt.Base != nil, "targets": len(opt.Targets) > 0,
 		"llc": opt.LLC != "", "llc-args": len(opt.LLCArgs) > 0,
+		"sysroot": opt.Sysroot != "", "library": len(opt.Libraries) > 0, "load-map": opt.LoadMap != "",
 	}
 	for _, name := range k.unused {
 		if given[name] {

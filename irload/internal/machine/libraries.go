@@ -25,7 +25,7 @@ const dynamicLinker = "the dynamic linker"
 
 // loadImage loads some files, with the libraries that the options ask for.
 func loadImage(ctx context.Context, files []front.File, opt front.Options) (*image.Image, error) {
-	if opt.Sysroot == "" && opt.Libraries == nil && opt.LoadMap == "" {
+	if opt.Sysroot == "" && len(opt.Libraries) == 0 && opt.LoadMap == "" {
 		return image.Load(files, arches, opt.Base)
 	}
 	input, err := image.ReadModule(files[0])
@@ -178,14 +178,11 @@ func (p *program) needsFrame(at point) bool {
 	return false
 }
 
-// mayStartPrologue reports whether an instruction saves a register on the stack, or calls a helper that does.
+// mayStartPrologue reports whether an instruction saves a register, or calls a helper outside
+// the calling convention, which may do that.
 func mayStartPrologue(in *isa.Inst, arch *isa.Arch) bool {
-	return slices.ContainsFunc(in.Ops, func(op isa.Op) bool {
-		if op.Kind == isa.Store {
-			return op.A.Reg == arch.SP && arch.Preserved.Has(op.B.Reg)
-		}
-		return in.Flow != isa.Next && arch.OtherLink != isa.None && op.Dst == arch.OtherLink
-	})
+	saves := func(op isa.Op) bool { return op.Kind == isa.Store && op.B.Reg != arch.SP && arch.Preserved.Has(op.B.Reg) }
+	return slices.ContainsFunc(in.Ops, saves) || isCall(in.Flow) && in.Clobbers&arch.Preserved != 0
 }
 
 // takeBehindOpenStubs takes the imports that a file may call by way of a slot of its PLT which

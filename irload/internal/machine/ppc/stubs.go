@@ -9,6 +9,7 @@ import (
 const (
 	stwuR1      = 0x9421
 	addisR30    = 0x3fde
+	addisR30R13 = 0x3fcd
 	addiR30     = 0x3bde
 	addisR11R30 = 0x3d7e
 	lwzR11R30   = 0x817e
@@ -55,12 +56,17 @@ func (c target) stubs(m isa.Memory) map[uint64]uint64 {
 func (c target) calls(m isa.Memory, s isa.Section, report func(target uint64, r30 uint32)) {
 	var here, r30 uint32 // here: what the last "bcl 20,31" left in lr
 	var loaded [32]uint32
-	known := false
+	known, starting := false, false // starting: the code is glibc's _start, which ends in a jump
 	for at := 0; at+4 <= len(s.Data); at += 4 {
 		w, addr := field.Word(c.order.Uint32(s.Data[at:])), s.Addr+uint64(at)
 		switch offset := uint32(w.Signed(0, 16)); {
 		case w>>16 == stwuR1:
-			known = false
+			known, starting = false, false
+		case w>>16 == addisR30R13 && uint32(addr)-here < 32:
+			r30, starting = here+offset<<16, true
+		case w&0xfc000003 == 0x48000000 && starting:
+			report(destination(w, addr, longBranch), r30)
+			starting = false
 		case w == 0x429f0005, w == 0x48000005:
 			here = uint32(addr) + 4
 		case w == mflrR30:

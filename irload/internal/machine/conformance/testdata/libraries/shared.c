@@ -26,7 +26,7 @@ int chosen(int) __attribute__((ifunc("choose")));
 static int halve(int x) { return x / 2; }
 int (*hook)(int) = halve;
 
-int unused(int x) { return x ^ 5; }
+int never_imported(int x) { return x ^ 5; }
 
 int apply(int (*f)(int), int x) {
 	calls++;
