@@ -32,6 +32,9 @@ func (c *Checker) rule(ctx context.Context, by judge, i int, cl claim) (ruling, 
 	case without.outcome == finding.Holds:
 		r.guesses = c.guessesNear(cl)
 	case without.outcome == finding.Broken && (without.hotspot != nil || r.hotspot != nil):
+		if without.hotspot != nil {
+			without.hotspot.WithoutGuesses = c.guessesIn(cl) != nil
+		}
 		return without, err // It blames no guessed target.
 	}
 	return r, err
@@ -48,15 +51,20 @@ func (c *Checker) withoutGuesses(cl claim) *Checker {
 	return &sure
 }
 
+// guessesIn returns the guessed calls that a claim's code can make and come back from.
+func (c *Checker) guessesIn(cl claim) []*cfg.Site {
+	_, edges := c.scope(cl)
+	return c.subject.Guesses().Behind(cl.fn, edges, func(id cfg.FuncID) []int32 { return c.subject.Footprints().Nest.Main[id] })
+}
+
 // guessesNear returns the guessed calls that a claim's code can make. If there are none,
 // it returns those of its function, or else of the nearest caller that can make any.
 func (c *Checker) guessesNear(cl claim) []*cfg.Site {
 	p, guesses := c.subject.Program, c.subject.Guesses()
 	all := func(id cfg.FuncID) []int32 { return program.AllEdges(p.Func(id)) }
-	main := func(id cfg.FuncID) []int32 { return c.subject.Footprints().Nest.Main[id] }
-	_, edges := c.scope(cl)
-	found := guesses.Behind(cl.fn, edges, main)
+	found := c.guessesIn(cl)
 	if found == nil {
+		_, edges := c.scope(cl)
 		found = guesses.Behind(cl.fn, edges, all)
 	}
 	digraph.Search([]cfg.FuncID{cl.fn}, func(id cfg.FuncID, add func(cfg.FuncID)) {

@@ -65,8 +65,13 @@ func TestHotspotsAndGuesses(t *testing.T) {
 		{"a loop in a guessed cycle", "func main s e;s n 0x4;n m call choice;m k 0x8;k m call big;m e" + back, "taken", "main"},
 		{"a loop in a target", "func main s e;s n 0x4;n e call choice" + targets + ";o i 0x180", "taken", "big"},
 	} {
-		if got := guessed(t, run(t, withSites(graph(t, c.graph), c.basis), setup{})); got != c.want {
+		r := run(t, withSites(graph(t, c.graph), c.basis), setup{})
+		if got := guessed(t, r); got != c.want {
 			t.Errorf("%s: got %q, want %q", c.name, got, c.want)
+		}
+		isPartial := func(f finding.Finding) bool { return f.Hotspot.WithoutGuesses }
+		if slices.ContainsFunc(r.Findings, isPartial) != (c.name == "without it too") {
+			t.Errorf("%s: got %+v", c.name, r.Findings)
 		}
 	}
 }

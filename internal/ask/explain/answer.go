@@ -179,6 +179,9 @@ func (a *Answer) WriteText(w io.Writer) {
 			fmt.Fprint(w, display.Wrap("No round is shown: "+display.Text(h.lack)+".", "  ", "  "))
 			continue
 		}
+		if h.Hotspot.WithoutGuesses {
+			fmt.Fprintln(w, "  The path below leaves out the calls whose targets are a guess.")
+		}
 		if h.Hotspot.Unknown && h.Evidence.Result.Program != r.Program {
 			fmt.Fprintln(w, "  On the path below, unknown code leaves the cache alone.")
 		}

@@ -186,6 +186,9 @@ type Hotspot struct {
 	Evictors []Evictor `json:"evictors"`
 	// Unknown is set if the loop runs unknown code.
 	Unknown bool `json:"unknown_code,omitempty"`
+	// WithoutGuesses is set if the loop makes guessed calls, whose targets the figures
+	// and the evidence leave out.
+	WithoutGuesses bool `json:"without_guesses,omitempty"`
 	// Share is the part of the profile's time spent in the loop, from 0 to 1.
 	Share float64 `json:"share,omitempty"`
 }

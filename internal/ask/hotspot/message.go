@@ -22,6 +22,7 @@ func (s *survey) describe(f *finding.Finding, c *program.Cycle, verdicts []findi
 	if f.Evidence == nil && h.AtLeast {
 		f.FindEvidence = func(ctx context.Context) (*finding.Evidence, error) { return s.findEvidence(ctx, c, h) }
 	}
+	h.WithoutGuesses = v.guesses == nil && s.guessesIn(c) != nil
 	f.Message = s.name(c, v) + finding.Under(verdicts, v.outcome)
 	if s.opt.Times != nil {
 		h.Share = s.opt.Times.Share(c)
@@ -93,8 +94,7 @@ func (s *survey) details(c *program.Cycle, v *verdict) []string {
 	note(indirect, "it goes through indirect calls, which may have fewer targets than was assumed (-targets "+
 		"names them)")
 	note(indirect && s.opt.Times == nil, "loops that call into it are not listed unless -profile shows them to be hot")
-	note(v.guesses == nil && s.guessesIn(c) != nil,
-		"the figures leave out what its calls with unknown targets run (cachevet calls lists them)")
+	note(h.WithoutGuesses, "the figures leave out what its unsettled calls run (cachevet calls lists them)")
 	note(h.Unknown, "the figures suppose that the unknown code it runs leaves the cache alone")
 	return details
 }
