@@ -233,10 +233,11 @@ func (x *mover) multiply(d isa.Reg) {
 func (x *mover) multiplyLong(low, high isa.Reg) {
 	if strings.HasPrefix(x.syntax, "<o|umull") && x.get('o')&1 == 0 || strings.HasPrefix(x.syntax, "<o|smull") && x.get('o') < 2 {
 		x.Do(isa.Mul, 0, low, x.value('n'), x.value('m'))
-	} else {
-		x.Blur(low, isa.R(low))
+		x.Clobber(high)
+		return
 	}
-	x.Clobber(high)
+	x.Blur(low, isa.R(low))
+	x.Blur(high, isa.R(high))
 }
 
 // orderedSize returns the size of each register of an exclusive or ordered access.

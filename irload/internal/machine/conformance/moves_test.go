@@ -32,9 +32,9 @@ var (
 	movesARM64 = mover{onARM64, little64, 0, "x", []bank{{"v", 32, 2}}}
 	movesA32   = mover{onARM, little32, 0, "r", []bank{{"d", 32, 2}}}
 	movesThumb = mover{onARM, little32, 1, "r", movesA32.banks}
-	movesPPC   = mover{onPPC, big32, 0, "r", []bank{{"f", 32, 2}, {"v", 32, 2}, {"high", 32, 1}}}
-	movesRV64  = mover{onRV64, isa.Target{Class: little64.Class, Order: little64.Order, Flags: doubleABI}, 0, "x", []bank{{"f", 32, 2}, {"v", 32, 1}}}
-	movesRV32  = mover{onRV32, isa.Target{Class: little32.Class, Order: little32.Order, Flags: doubleABI}, 0, "x", movesRV64.banks}
+	movesPPC   = mover{onPPC, big32, 0, "r", []bank{{"f", 32, 2}, {"v", 32, 1}, {"high", 32, 1}}}
+	movesRV64  = mover{onRV64, isa.Target{Class: little64.Class, Order: little64.Order, Flags: doubleABI}, 0, "x", []bank{{"f", 32, 2}, {"group", 4, 1}}}
+	movesRV32  = mover{onRV32, isa.Target{Class: little32.Class, Order: little32.Order, Attributes: []byte("rv32i2p1_f2p2_zcmp1p0")}, 0, "x", movesRV64.banks}
 )
 
 const doubleABI = 4
@@ -197,8 +197,23 @@ func TestMoves(t *testing.T) {
 			if got, want := m.show(in), strings.TrimSpace(parts[2]); got != want {
 				t.Errorf("%s:%s:\n got %s\nwant %s", path, parts[1], got, want)
 			}
+			if allocations(arch, code, m.mode) != 0 {
+				t.Errorf("%s:%s: Moves allocates", path, parts[1])
+			}
 		}
 	}
+}
+
+// allocations returns how often Moves allocates, given room for its operations.
+func allocations(arch *isa.Arch, code []byte, mode isa.Mode) float64 {
+	var decoded isa.Inst
+	_ = arch.Decode(&decoded, code, 0x1000, mode) // the caller has done that once
+	in, room := new(isa.Inst), make([]isa.Op, 0, 64)
+	return testing.AllocsPerRun(5, func() {
+		*in = decoded
+		in.Ops = append(room, decoded.Ops...)
+		arch.Pointers.Moves(in, code, 0x1000, mode)
+	})
 }
 
 func FuzzMoves(f *testing.F) {

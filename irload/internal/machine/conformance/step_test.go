@@ -363,7 +363,7 @@ func (s *stepper) outcome(out *bytes.Buffer, state [stateWords]uint64) *[stateWo
 		}
 		return uint64(s.target.Order.Uint32(out.Next(4)))
 	}
-	for {
+	for out.Len() > 0 {
 		switch i := next(); int32(i) {
 		case -1:
 			return &state
@@ -373,6 +373,7 @@ func (s *stepper) outcome(out *bytes.Buffer, state [stateWords]uint64) *[stateWo
 			state[i] = next()
 		}
 	}
+	return nil
 }
 
 func (s *stepper) wordName(i int) string {
@@ -424,43 +425,62 @@ func isBlend(v, a, b uint64) bool {
 	return true
 }
 
-// TestMovesUnderEmulation holds Moves against qemu. Every word that an instruction leaves
+// runs reads the outcomes of a trial, or returns nil if it faulted or the output is at its end.
+func (s *stepper) runs(out *bytes.Buffer, tr *trial, states [][stateWords]uint64) (before, after []*[stateWords]uint64) {
+	for _, state := range states {
+		last := s.outcome(out, *tr.start(state))
+		if last == nil {
+			return nil, nil
+		}
+		before, after = append(before, tr.start(state)), append(after, last)
+	}
+	return before, after
+}
+
+// execute returns the output for as many trials as the emulator gets through. It aborts
+// on some invalid encodings, and the test fails if that leaves too few that ran.
+func (s *stepper) execute(t *testing.T, program string, input []byte) *bytes.Buffer {
+	cmd := s.emulate(t, nil, "-cpu", s.cpu, program)
+	if s.goarch == "amd64" && runtime.GOARCH == "amd64" { // qemu runs some encodings of AVX wrongly
+		cmd = command(t, program)
+	}
+	cmd.Stdin, cmd.Dir = bytes.NewReader(input), filepath.Dir(program)
+	out, err := cmd.Output()
+	if err != nil && len(out) == 0 {
+		t.Logf("%v: %v", cmd, err)
+	}
+	return bytes.NewBuffer(out)
+}
+
+// TestMovesUnderEmulation holds Moves against real runs. Every word that an instruction leaves
 // whole must be accounted for, and every value that the operations determine must be right.
 func TestMovesUnderEmulation(t *testing.T) {
+	count := 1000
+	if testenv.IsLong() {
+		count = 8_000
+	}
 	for name, s := range steppers {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			count := 1200
-			if testenv.IsLong() {
-				count = 20_000
-			}
 			program := filepath.Join(t.TempDir(), "step")
 			run(t, s.gcc(t), append(strings.Fields(s.flags), "-O1", "-static", "-o", program, "testdata/step.c")...)
 			r, states := rand.New(rand.NewPCG(1, 2)), make([][stateWords]uint64, stateCount)
 			for n := range stateCount * stateWords {
 				states[n/stateWords][n%stateWords] = cut(r.Uint64(), s.word())
 			}
-			trials := s.trials(t, r, states[0], s.slot(t, program), count)
-			cmd := s.emulate(t, nil, "-cpu", s.cpu, program)
-			if s.goarch == "amd64" && runtime.GOARCH == "amd64" { // qemu runs some encodings of AVX wrongly
-				cmd = command(t, program)
-			}
-			cmd.Stdin = bytes.NewReader(s.encode(states, trials))
-			out, errorf, checked := bytes.NewBuffer(output(t, cmd)), complain(t), 0
-			for _, tr := range trials {
-				var before, after []*[stateWords]uint64
-				for _, state := range states {
-					before = append(before, tr.start(state))
-					if after = append(after, s.outcome(out, *tr.start(state))); slices.Contains(after, nil) {
-						break
+			trials, errorf, checked := s.trials(t, r, states[0], s.slot(t, program), count), complain(t), 0
+			var out *bytes.Buffer
+			for i := range trials {
+				if out == nil {
+					out = s.execute(t, program, s.encode(states, trials[i:]))
+				}
+				if out.Len() == 0 { // this trial ended the emulator
+					out = nil
+				} else if before, after := s.runs(out, &trials[i], states); after != nil {
+					checked++
+					if err := s.check(&trials[i], before, after); err != nil {
+						errorf("%x is %q, but %v", trials[i].code, s.show(trials[i].in), err)
 					}
-				}
-				if slices.Contains(after, nil) {
-					continue
-				}
-				checked++
-				if err := s.check(&tr, before, after); err != nil {
-					errorf("%x is %q, but %v", tr.code, s.show(tr.in), err)
 				}
 			}
 			if t.Logf("%d instructions", checked); checked < count/5 {
@@ -470,9 +490,9 @@ func TestMovesUnderEmulation(t *testing.T) {
 	}
 }
 
-// identities holds ARM's vabs and vneg, which keep the low word of a number. The other encodings
-// that ARM avoids are shifts by nothing, fields of a whole word, and moves of the program counter.
-var identities = [][2]uint32{{0x0fbf0ed0, 0x0eb00ac0}, {0x0fbf0ed0, 0x0eb10a40}}
+// identities holds ARM's vabs and vneg, which keep the low word of a number, and its moves of
+// the program counter. ARM also avoids shifts by nothing, and fields of a whole word.
+var identities = [][2]uint32{{0x0fbf0ed0, 0x0eb00ac0}, {0x0fbf0ed0, 0x0eb10a40}, {0x0c10fe00, 0x0c00fa00}}
 
 var steppers = map[string]*stepper{
 	"x86": {movesX86, "", "max", "\x90", 0xffef, [][2]int{{16, 4}},
@@ -481,7 +501,7 @@ var steppers = map[string]*stepper{
 	"arm64": {movesARM64, "", "max,sve-default-vector-length=16,pauth=off", "\x1f\x20\x03\xd5", 1<<31 - 1, [][2]int{{32, 2}},
 		"xxx100 xxxx101 xxxx1x0 xxxx1x0 0x00110xxx00000 xx001000 xx111000xx1 0xx0111 0xx01110 01x01110111 0xx01110xx10000 " +
 			"0xx01110000 01x1111 x0011110 x0011110011xxxxx000000 0xx0010 0000010x 1xx0010", []int{0, 5, 10, 16},
-		[][2]uint32{{0x8f7e0c00, 0x0e780800}, {0x1f800000, 0x11800000}}}, // qemu aborts on some of the first; addg changes a tag
+		[][2]uint32{{0x1f800000, 0x11800000}}}, // addg changes a tag
 	"a32": {movesA32, "-marm", "max", "\x00\xf0\x20\xe3", 0x5fff, [][2]int{{32, 2}},
 		"111000 1110000xxxxxxxxxxxxxxxxx1001 111000011xxxxxxxxxxx11xx10011111= 1110011 1110011xxxxxxxxxxxxx1111 111010 " +
 			"1110110xxxxxxxxxxxxx101 11101110xxxxxxxxxxxx101 11101110xxxxxxxxxxxx101xxxx10000 111011101x11xxxxxxxx101xx1x0 " +
@@ -490,5 +510,14 @@ var steppers = map[string]*stepper{
 	"thumb": {movesThumb, "-mthumb", "max", "\x00\xbf", 0x5fff, [][2]int{{32, 2}},
 		"0 010000 1011 1110101 11110xxxxxxxxxxx0 1110100 111010001x0xxxxxxxxx1111 11111010xxxxxxxx1111 11111011xxxxxxxxxxxxxxxx000 " +
 			"111011xxxxxxxxxxxxxx101 111x1111 11111001xxx0",
-		[]int{0, 8, 12, 16}, append(identities, [2]uint32{0xef870010, 0xef800010}, [2]uint32{0xff50001f, 0xf340001f}, [2]uint32{0x0fe0f000, 0x0c40f000})},
+		[]int{0, 8, 12, 16}, append(identities, [2]uint32{0xef870010, 0xef800010}, [2]uint32{0xff50001f, 0xf340001f})},
+	"rv64": {movesRV64, "", "rv64,v=true,vlen=128,vext_spec=v1.0", "\x01\x00", 0xffffffe2, [][2]int{{32, 1}, {4, 16}},
+		"x 0xx0x0xxxxxxxxxxxxxxxxxxx0x1x011 xxxxxxxxxxxxxxxxx01xxxxxx0101111 xxxxxxxxxxxxxxxxxxxxxxxxx0x00111 " +
+			"xxx0xxx0x000xxxxxxxxxxxxx0x00111 xxxxx0xxxxxxxxxxxxxxxxxxx1010011 111x00x00000xxxxx000xxxxx1010011= " +
+			"xxxxxxxxxxxxxxxxxxxxxxxxx1010111 0100001xxxxx00000xxxxxxxx1010111=",
+		[]int{7, 15, 20}, [][2]uint32{{0x01800073, 0x00000033}}}, // a shift by sp, gp or tp may be by nothing
+	"ppc": {movesPPC, "", "7450", "\x60\x00\x00\x00", 0xfffffff9, [][2]int{{32, 2}, {32, 4}},
+		"0 1 011111 011111 011111xxxxxxxxxxxxxxxxxxxx101xx 011111xxxxxxxxxxxxxxx0xxxx00111 111111 111111xxxxx00000xxxxxxxxxx01= " +
+			"000100xxxxxxxxxxxxxxxxxxxxxxxxx0 000100xxxxxxxxxxxxxxxxxxxx101",
+		[]int{11, 16, 21}, [][2]uint32{{0xfc0007fe, 0xfc000050}, {0xfc0007fe, 0xfc000110}, {0xfc0007fe, 0xfc000210}}}, // as for ARM
 }

@@ -178,6 +178,14 @@ func saved(n int64) int64 {
 	return s2 + n - 2
 }
 
+// savedCount returns how many s registers a push or a pop of Zcmp moves.
+func savedCount(w field.Word) int64 {
+	if count := w.Bits(4, 4) - 4; count != 11 {
+		return count
+	}
+	return 12
+}
+
 // describeZcmp describes an instruction of Zcmp or Zcmt, which expands to no
 // single other. It returns its text, or "" if it is reserved.
 func (c target) describeZcmp(in *isa.Inst, w field.Word) string {
@@ -200,10 +208,7 @@ func (c target) describeZcmp(in *isa.Inst, w field.Word) string {
 		return ""
 	}
 
-	count, list := w.Bits(4, 4)-4, "ra" // of s registers
-	if count == 11 {
-		count = 12
-	}
+	count, list := savedCount(w), "ra"
 	if count > 0 {
 		list += ", s0"
 	}

@@ -244,7 +244,7 @@ func (m *mover) shiftByConstant() {
 	}
 	src := m.source(n)
 	for i := range n {
-		switch {
+		switch half := [2]isa.Operand{src.word(i &^ 1), src.word(min(i|1, n-1))}; {
 		case rotates:
 			m.compute(i, isa.Mix, src.word(i), isa.Number)
 		case m.reg == psrlq:
@@ -252,9 +252,9 @@ func (m *mover) shiftByConstant() {
 		case m.reg == psllq:
 			m.compute(i, isa.Shl, src.word(i), isa.Imm(int64(by)))
 		case m.reg == psrldq:
-			m.window(i, []isa.Operand{src.word(i &^ 1), src.word(i | 1)}, i&1*8+by)
+			m.window(i, half[:], i&1*8+by)
 		default:
-			m.window(i, []isa.Operand{src.word(i &^ 1), src.word(i | 1)}, i&1*8-by)
+			m.window(i, half[:], i&1*8-by)
 		}
 	}
 	m.commit(dst, n)

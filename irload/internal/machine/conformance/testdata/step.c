@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 
 typedef unsigned long word;
 enum { STATES = 20, INTEGERS = 32, REGISTERS = INTEGERS + 192, WORDS = REGISTERS + 96, END = -1, FAULT = -2 };
@@ -92,16 +93,18 @@ static int run(struct trial *trial, word *state) {
 int main(void) {
   static char stack[1 << 17];
   struct sigaction action = {.sa_handler = fault, .sa_flags = SA_ONSTACK | SA_NODEFER};
+  setrlimit(RLIMIT_CORE, &(struct rlimit){0});
   sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, 0);
   int signals[] = {SIGILL, SIGSEGV, SIGBUS, SIGFPE, SIGTRAP};
   for (int i = 0; i < 5; i++) sigaction(signals[i], &action, 0);
-  if (mmap((char *)ARENA - 0x10000, 0x20000, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED ||
+  if (mmap(ARENA, 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED ||
       mprotect(slot, 4096, PROT_READ | PROT_WRITE | PROT_EXEC) || fread(states, sizeof states, 1, stdin) != 1)
     return 1;
   for (struct trial trial; fread(&trial, sizeof trial, 1, stdin) == 1;) {
     memcpy(slot, trial.code, sizeof slot);
     __builtin___clear_cache((char *)slot, (char *)slot + sizeof slot);
     for (int i = 0; i < STATES && run(&trial, states[i]); i++) continue;
+    fflush(stdout); // the next trial may end the emulator
   }
   return 0;
 }
