@@ -91,10 +91,7 @@ func (e *effects) arithmetic() bool {
 	case op < 0x40 && op&4 != 0:
 		e.alu(op>>3, e.register(0, size), isa.Imm(e.imm))
 	case op < 0x40:
-		dst, src := e.rmPlace(size), e.regPlace(size)
-		if op&2 != 0 {
-			dst, src = src, dst
-		}
+		dst, src := e.directed(size)
 		switch {
 		case src.high || dst.high: // both operands could need Tmp2
 			e.spoil(dst)

@@ -166,10 +166,7 @@ func (m *mover) integer() bool {
 	case op < 0x40 && op&4 != 0:
 		m.combine(op>>3, m.register(0, size), isa.Imm(m.imm))
 	case op < 0x40:
-		dst, src := m.rmPlace(size), m.regPlace(size)
-		if op&2 != 0 {
-			dst, src = src, dst
-		}
+		dst, src := m.directed(size)
 		if op>>3 == aluSbb && dst == src {
 			m.put(dst, isa.Either, isa.Imm(0), isa.Imm(-1))
 		} else {

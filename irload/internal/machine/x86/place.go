@@ -29,6 +29,14 @@ func (e *effects) rmPlace(size uint8) place {
 	return e.register(e.rm|e.rex&1<<3, size)
 }
 
+// directed returns the operands of an opcode whose bit 1 says which is the destination.
+func (e *effects) directed(size uint8) (dst, src place) {
+	if e.opcode&2 != 0 {
+		return e.regPlace(size), e.rmPlace(size)
+	}
+	return e.rmPlace(size), e.regPlace(size)
+}
+
 // address returns the address that ModRM names.
 func (e *effects) address() isa.Operand {
 	if e.obscure {
