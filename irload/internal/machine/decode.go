@@ -12,7 +12,8 @@ import (
 // A decoder decodes one function.
 type decoder struct {
 	*program
-	fn *function
+	fn     *function
+	values *value.Analysis
 	// own lists where the function's code lies: in itself, its parts, and
 	// other functions whose middle it jumps to.
 	own      []*function
@@ -97,6 +98,9 @@ func (p *program) decode(f *function) {
 	d.fn, d.own, d.held, d.swept, d.literals, d.sites = f, append(d.own[:0], f), nil, nil, nil, nil
 	for _, name := range f.names {
 		d.own = append(d.own, p.parts[partOwner{d.file(), name}]...)
+	}
+	if d.values = p.inputValues; p.inLibrary(f.addr) {
+		d.values = p.libraryValues
 	}
 	d.landings, d.unseen, d.strayPads = nil, nil, nil
 	d.doubted, d.controlStores = map[uint64]doubt{}, map[uint64]isa.Event{}

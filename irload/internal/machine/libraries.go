@@ -181,7 +181,9 @@ func (p *program) needsFrame(at point) bool {
 // mayStartPrologue reports whether an instruction saves a register, or calls a helper outside
 // the calling convention, which may do that.
 func mayStartPrologue(in *isa.Inst, arch *isa.Arch) bool {
-	saves := func(op isa.Op) bool { return op.Kind == isa.Store && op.B.Reg != arch.SP && arch.Preserved.Has(op.B.Reg) }
+	saves := func(op isa.Op) bool {
+		return op.Kind == isa.Store && op.B.Reg != arch.SP && arch.Preserved.Has(op.B.Reg)
+	}
 	return slices.ContainsFunc(in.Ops, saves) || isCall(in.Flow) && in.Clobbers&arch.Preserved != 0
 }
 

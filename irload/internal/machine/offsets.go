@@ -40,7 +40,7 @@ func (p *program) findOffsets() {
 		p.walkFromBase(v.Start, v.Size)
 	}
 	narrow := m.WordSize == 8 && m.Type == elf.ET_EXEC
-	p.eachNumber(4, func(at, n uint64) {
+	p.eachNumber(m.All(), 4, func(at, n uint64) {
 		distance := uint64(int32(n))
 		p.takeOffset(at, at+distance)
 		if m.Arch.Pointer != nil && n>>30&1 != n>>31 { // ARM also has distances of 31 bits
@@ -66,11 +66,11 @@ func (p *program) takeOffset(at, target uint64) bool {
 	return m.FileAt(at) == m.FileAt(target) && p.takeIfFunction(taking{pointer: target, by: byOffset, at: at})
 }
 
-// eachNumber visits the numbers of a size in all of the data, other than zeros, at
-// every fourth byte.
-func (p *program) eachNumber(size int, visit func(at, n uint64)) {
+// eachNumber visits the numbers of a size in the data of some sections, other than
+// zeros, at every fourth byte.
+func (p *program) eachNumber(sections []*image.Section, size int, visit func(at, n uint64)) {
 	m := p.image
-	for _, s := range m.All() {
+	for _, s := range sections {
 		for i := int(-s.Addr % 4); i+size <= len(s.Data) && !s.Tables; i += 4 {
 			at, n := s.Addr+uint64(i), image.Uint(s.Data[i:i+size], m.Order)
 			if n != 0 && p.mayBeData(s, at) && !p.frameStarts[at] {
@@ -115,9 +115,9 @@ func (p *program) walkUsedOffsets(o value.Offsets, tables []uint64) {
 	}
 	in := m.SectionAt(o.Anchor)
 	startsCode := in != nil && in.Code && in.Addr == o.Anchor || p.funcs[p.pointAt(o.Anchor).addr] != nil
-	if startsCode || o.Anchor <= m.All()[0].Addr {
+	if own := m.FileAt(o.Anchor).All(); startsCode || o.Anchor <= own[0].Addr {
 		p.walked[key] = true
-		p.eachNumber(int(o.Size), func(at, n uint64) { p.takeOffset(at, o.Target(n)) })
+		p.eachNumber(own, int(o.Size), func(at, n uint64) { p.takeOffset(at, o.Target(n)) })
 	}
 }
 

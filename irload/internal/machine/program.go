@@ -46,8 +46,9 @@ type program struct {
 
 	vectors vectorTable
 
-	values *value.Analysis
-	spare  []*decoder
+	// inputValues analyses the input's functions, and libraryValues the others.
+	inputValues, libraryValues *value.Analysis
+	spare                      []*decoder
 }
 
 // A point is an address in code, with the mode in which it is decoded.
@@ -81,7 +82,7 @@ func (p *program) pointAt(pointer uint64) point {
 
 // decodeAll decodes the functions in scope, and those that they lead to.
 func (p *program) decodeAll() error {
-	p.values = value.New(p.image)
+	p.inputValues, p.libraryValues = value.New(p.image), value.New(p.image.ForLibraries())
 	p.surveying = p.needsSurvey()
 	p.decodeKnown()
 	if p.surveying && p.settleRegions() {

@@ -91,6 +91,7 @@ type Image struct {
 	// The following are set for a process.
 	files, ascending []*Image // in the order of its members, and by address
 	imported         map[string]bool
+	movableOnly      bool // see ForLibraries
 
 	// The following are set for one file of a process.
 	whole  *Image

@@ -5,6 +5,7 @@ package image
 
 import (
 	"cmp"
+	"debug/elf"
 	"errors"
 	"fmt"
 	"maps"
@@ -179,5 +180,19 @@ func (m *Image) Imports(name string) bool {
 // nearFile is [Image.Near] for a process, whose files may lie far apart.
 func (m *Image) nearFile(v uint64) bool {
 	i := sort.Search(len(m.ascending), func(i int) bool { return m.ascending[i].pages.Start > v+nearby }) - 1
-	return v >= 4096 && i >= 0 && v <= m.ascending[i].pages.End()+nearby || m.IsMadeUp(v)
+	if m.IsMadeUp(v) {
+		return true
+	}
+	return v >= 4096 && i >= 0 && v <= m.ascending[i].pages.End()+nearby && !(m.movableOnly && m.ascending[i].Type == elf.ET_EXEC)
+}
+
+// ForLibraries returns a view of m in which no number is [Image.Near] an executable with fixed
+// addresses. Those may be as low as a library's masks and sizes, and its code never spells one.
+func (m *Image) ForLibraries() *Image {
+	if m.files == nil || m.Type != elf.ET_EXEC {
+		return m
+	}
+	view := *m
+	view.movableOnly, view.sections = true, slices.Clone(m.sections)
+	return &view
 }

@@ -43,7 +43,7 @@ var listed = regexp.MustCompile(`^(?:\S+\s+=>\s*)?(.*?)\s*\(0[xX]([[:xdigit:]]+)
 // lddLine reads "NAME => PATH (ADDRESS)", "PATH (ADDRESS)" and "NAME => not found".
 func (p *parser) lddLine(line string) (bool, error) {
 	m := listed.FindStringSubmatch(line)
-	if m == nil {
+	if m == nil || strings.IndexAny(m[1], `,;"`) == 0 { // a spreadsheet has been at it
 		return strings.HasSuffix(line, "=> not found"), nil
 	}
 	n, err := numbers(16, m[2])
