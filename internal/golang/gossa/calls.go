@@ -295,7 +295,8 @@ func (r *resolver) dynamic(site ssa.CallInstruction) (targets []*ssa.Function, _
 	if rule := r.rules.At(calls.Place{Pos: r.pos(site.Pos()), Symbols: []string{r.name(site.Parent())}}); rule != nil {
 		return rule.Targets, calls.User, rule.Assumes
 	}
-	const notForged = "Function and interface values are not forged or changed through unsafe, assembly or go:linkname."
+	const notForged = "Function and interface values are not forged or changed through unsafe, assembly or go:linkname, " +
+		"and reflect converts no struct that holds one in an unexported field."
 	complete := false
 	common := site.Common()
 	if n := r.flow.values[common.Value]; n != nil && r.flow.scanned[site.Parent()] > 0 {

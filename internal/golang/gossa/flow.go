@@ -3,7 +3,6 @@ package gossa
 import (
 	"go/token"
 	"go/types"
-	"strings"
 
 	"golang.org/x/tools/go/ssa"
 	"golang.org/x/tools/go/types/typeutil"
@@ -18,14 +17,16 @@ import (
 //
 // It follows parameters, results, local and captured variables, and unexported
 // fields and package variables, for as long as their address is only loaded
-// from and stored to. Reflection can neither set nor call through those.
-// Slices, maps, channels, empty interfaces, type parameters and the arguments
+// from and stored to. Reflection can neither set nor call through those. The node
+// of an array or a slice holds what its elements do.
+// Maps, channels, empty interfaces, type parameters and the arguments
 // and results of interface calls are all outside.
 type flow struct {
 	outside *node
 	values  map[ssa.Value]*node
 	cells   map[ssa.Value]*node // the variable at an address
-	fields  map[string]*node
+	fields  map[string]*field
+	private map[*types.Named]bool // see isPrivate
 	results map[result]*node
 	types   typeutil.Map // to its first spelling, so that items can be compared
 	work    []*node
@@ -51,6 +52,9 @@ type node struct {
 	items []item
 	has   map[item]bool
 	open  bool
+	// slice marks the node of a slice. Its copies share their elements, so what flows from one
+	// to another flows back too.
+	slice bool
 	to    []*node
 	sites []ssa.CallInstruction // that call this value
 
@@ -63,7 +67,8 @@ func newFlow() *flow {
 		outside: &node{open: true},
 		values:  map[ssa.Value]*node{},
 		cells:   map[ssa.Value]*node{},
-		fields:  map[string]*node{},
+		fields:  map[string]*field{},
+		private: map[*types.Named]bool{},
 		results: map[result]*node{},
 		scanned: map[*ssa.Function]int{},
 		exposed: map[*ssa.Function]bool{},
@@ -74,6 +79,17 @@ func newFlow() *flow {
 
 // followed reports whether values of type t have nodes.
 func followed(t types.Type) bool {
+	switch u := t.Underlying().(type) {
+	case *types.Slice:
+		return isCalled(u.Elem())
+	case *types.Array:
+		return isCalled(u.Elem())
+	}
+	return isCalled(t)
+}
+
+// isCalled reports whether t is a function type, or an interface with methods.
+func isCalled(t types.Type) bool {
 	if isTypeParam(t) {
 		return false
 	}
@@ -116,9 +132,13 @@ func firstTerm(t types.Type) types.Type {
 	return t.Underlying()
 }
 
-func nodeIn[K comparable](m map[K]*node, key K) *node {
+// nodeIn returns the node for a key, which holds values of type t.
+func nodeIn[K comparable](m map[K]*node, key K, t types.Type) *node {
 	if m[key] == nil {
 		m[key] = new(node)
+	}
+	if _, ok := t.Underlying().(*types.Slice); ok {
+		m[key].slice = true
 	}
 	return m[key]
 }
@@ -127,7 +147,7 @@ func (w *flow) value(v ssa.Value) *node {
 	if _, builtin := v.(*ssa.Builtin); builtin || !followed(v.Type()) {
 		return w.outside
 	}
-	n := nodeIn(w.values, v)
+	n := nodeIn(w.values, v, v.Type())
 	if fn, ok := v.(*ssa.Function); ok {
 		w.add(n, item{fn: fn})
 	}
@@ -135,10 +155,11 @@ func (w *flow) value(v ssa.Value) *node {
 }
 
 func (w *flow) result(fn *ssa.Function, i int) *node {
-	if fn.Blocks == nil || !followed(fn.Signature.Results().At(i).Type()) {
+	t := fn.Signature.Results().At(i).Type()
+	if fn.Blocks == nil || !followed(t) {
 		return w.outside
 	}
-	return nodeIn(w.results, result{fn, i})
+	return nodeIn(w.results, result{fn, i}, t)
 }
 
 // cell returns the node of the variable that addr points to.
@@ -148,40 +169,26 @@ func (w *flow) cell(addr ssa.Value) *node {
 		if t := pointee(addr.X.Type()); t != nil {
 			return w.field(t, addr.Field)
 		}
+	case *ssa.IndexAddr:
+		return w.elements(addr.X)
 	case *ssa.Global:
 		if !token.IsExported(addr.Name()) && followed(pointee(addr.Type())) {
-			return nodeIn(w.cells, ssa.Value(addr))
+			return nodeIn(w.cells, ssa.Value(addr), pointee(addr.Type()))
 		}
 	case *ssa.Alloc, *ssa.FreeVar:
 		if t := pointee(addr.Type()); t != nil && followed(t) {
-			return nodeIn(w.cells, addr)
+			return nodeIn(w.cells, addr, t)
 		}
 	}
 	return w.outside
 }
 
-// field returns the node of field i in every struct with the same field names
-// as t, which takes in all that t can be converted to and all its instances.
-func (w *flow) field(t types.Type, i int) *node {
-	s, ok := firstTerm(t).(*types.Struct)
-	if !ok || s.Field(i).Exported() {
-		return w.outside
+// elements returns the node of the elements of a slice, or of the array that v points to.
+func (w *flow) elements(v ssa.Value) *node {
+	if pointee(v.Type()) != nil {
+		return w.cell(v)
 	}
-	f := s.Field(i)
-	generic := isTypeParam(f.Origin().Type())
-	if !generic && !followed(f.Type()) {
-		return w.outside
-	}
-	var key strings.Builder
-	key.WriteString(f.Id())
-	for other := range s.Fields() {
-		key.WriteString(" " + other.Name())
-	}
-	n := nodeIn(w.fields, key.String())
-	if generic {
-		w.leak(n)
-	}
-	return n
+	return w.value(v)
 }
 
 // leak lets outside read and write n.
@@ -194,6 +201,14 @@ func (w *flow) connect(from, to *node) {
 	if from == to {
 		return
 	}
+	w.pass(from, to)
+	if (from.slice || from == w.outside) && (to.slice || to == w.outside) {
+		w.pass(to, from)
+	}
+}
+
+// pass adds an edge in one direction.
+func (w *flow) pass(from, to *node) {
 	if from != w.outside {
 		from.to = append(from.to, to)
 		for _, it := range from.items[:from.sent] {
@@ -209,6 +224,9 @@ func (w *flow) setOpen(n *node) {
 	if !n.open {
 		n.open = true
 		w.work = append(w.work, n)
+		if n.slice { // whoever made it may read it
+			w.pass(n, w.outside)
+		}
 	}
 }
 
@@ -349,7 +367,11 @@ func (w *flow) follow(instr ssa.Instruction) bool {
 		for _, v := range instr.Edges {
 			move(v, w.value(instr))
 		}
+	case *ssa.MultiConvert:
+		w.convert(instr.X.Type(), instr.Type())
+		return false
 	case *ssa.ChangeType:
+		w.convert(instr.X.Type(), instr.Type())
 		move(instr.X, w.value(instr))
 	case *ssa.ChangeInterface:
 		move(instr.X, w.value(instr))
@@ -378,7 +400,13 @@ func (w *flow) follow(instr ssa.Instruction) bool {
 		w.connect(w.cell(instr.X), w.value(instr))
 	case *ssa.Field:
 		w.connect(w.field(instr.X.Type(), instr.Field), w.value(instr))
-	case *ssa.FieldAddr: // what counts is how the address is used
+	case *ssa.Index:
+		w.connect(w.value(instr.X), w.value(instr))
+	case *ssa.Slice:
+		w.connect(w.elements(instr.X), w.value(instr))
+		w.connect(w.value(instr), w.elements(instr.X))
+	case *ssa.FieldAddr, *ssa.IndexAddr: // what counts is how the address is used
+	case *ssa.MakeSlice:
 	case *ssa.Return:
 		for i, v := range instr.Results {
 			move(v, w.result(instr.Parent(), i))
@@ -400,7 +428,13 @@ func (w *flow) followCall(site ssa.CallInstruction) {
 	for _, arg := range common.Args {
 		w.share(arg)
 	}
-	if fn, ok := common.Value.(*ssa.Function); ok {
+	if builtin, ok := common.Value.(*ssa.Builtin); ok && (builtin.Name() == "len" || builtin.Name() == "cap") {
+		return
+	} else if ok && builtin.Name() == "append" {
+		for _, arg := range common.Args {
+			w.connect(w.value(arg), w.value(site.Value()))
+		}
+	} else if fn, ok := common.Value.(*ssa.Function); ok {
 		w.call(site, fn)
 	} else if common.IsInvoke() {
 		w.invoked[common.Method.Id()] = true
