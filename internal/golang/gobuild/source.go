@@ -60,6 +60,8 @@ type Decl struct {
 // A source is what is known of a package from parsing it.
 type source struct {
 	decls []Decl
+	// invoked holds the names of the methods of its interface types.
+	invoked map[string]bool
 	// code has, by file, the lines on which a piece of syntax starts or ends.
 	code map[string]map[int]bool
 }
@@ -72,11 +74,19 @@ func (p *Package) Decls() ([]Decl, error) {
 	return p.source.decls, nil
 }
 
+// IsPublic reports whether other packages can use one of p's functions or variables: by its
+// name, or by putting the receiver of an unexported method in one of p's interfaces.
+func (p *Package) IsPublic(symbol string) bool {
+	name := WithoutTypeArgs(strings.TrimPrefix(symbol, p.Prefix()))
+	dot := strings.LastIndexByte(name, '.')
+	return token.IsExported(name[dot+1:]) || dot > 0 && (p.parse() != nil || p.source.invoked[name[dot+1:]])
+}
+
 func (p *Package) parse() error {
 	if p.source != nil {
 		return nil
 	}
-	s := &source{code: map[string]map[int]bool{}}
+	s := &source{code: map[string]map[int]bool{}, invoked: map[string]bool{}}
 	fset := token.NewFileSet()
 	for _, path := range p.files() {
 		file, err := parser.ParseFile(fset, path, nil, parser.SkipObjectResolution)
@@ -91,6 +101,13 @@ func (p *Package) parse() error {
 			}
 			if fn, ok := n.(*ast.FuncDecl); ok && fn.Name.Name != "_" && (fn.Name.Name != "init" || fn.Recv != nil) {
 				s.decls = append(s.decls, declOf(fn, fset))
+			}
+			if iface, ok := n.(*ast.InterfaceType); ok {
+				for _, method := range iface.Methods.List {
+					for _, name := range method.Names {
+						s.invoked[name.Name] = true
+					}
+				}
 			}
 			return true
 		})

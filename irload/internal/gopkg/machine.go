@@ -126,7 +126,9 @@ func (r *reader) libraries(ctx context.Context, libs []*gobuild.Package) error {
 	if err != nil {
 		return noCodeError{err}
 	}
-	prog, err := r.readBuilt(ctx, exe, libs, r.scopeOf(libs))
+	scope := r.scopeOf(libs)
+	scope.Part = partOf(libs)
+	prog, err := r.readBuilt(ctx, exe, libs, scope)
 	if err != nil {
 		return err
 	}

@@ -37,6 +37,19 @@ func (r *reader) scopeOf(pkgs []*gobuild.Package) machine.Scope {
 	return scope
 }
 
+// partOf describes the executable that links some libraries, whose main package only keeps their functions.
+func partOf(libs []*gobuild.Package) *machine.GoPart {
+	byPrefix := map[string]*gobuild.Package{}
+	for _, p := range libs {
+		byPrefix[p.Prefix()] = p
+	}
+	return &machine.GoPart{
+		Own:    inPackages(libs),
+		Public: func(symbol string) bool { return byPrefix[gobuild.PrefixOf(symbol)].IsPublic(symbol) },
+		Unused: func(symbol string) bool { return gobuild.PrefixOf(symbol) == "main." },
+	}
+}
+
 // madeFrom returns a test for the symbols that the compiler makes of some of p's
 // declarations.
 func madeFrom(p *gobuild.Package, decls []gobuild.Decl) func(symbol string) bool {

@@ -32,7 +32,7 @@ func TestGo(t *testing.T) {
 				t.Errorf("%d entries, the first %s", len(p.Entries), name)
 			}
 			wantFrames(t, p.fn("main.work"), "testdata/sample.go", "main.twice", "twice's line", "", "the line of work")
-			p.wantCalls("main.measure", false, "main.(*square).area ? !main.cases")
+			p.wantCalls("main.measure", false, "main.(*square).area !? !main.cases")
 			p.wantCalls("main.cases", false, "!?")
 			p.wantCalls("main.guards", false, "main.waits !main.fails")
 			wantDeadEnds(t, mustLoad(t, front.Options{Entry: regexp.MustCompile(".")}, file))

@@ -57,6 +57,8 @@ type Scope struct {
 	Follow func(name string) bool
 	// Returns holds the IR's word on whether unknown code of some name may return. It beats any guess.
 	Returns map[string]bool
+	// Part, if not nil, says that a Go executable stands for a part of some other program.
+	Part *GoPart
 }
 
 // Load returns the program in one linked file, or in some relocatable objects.

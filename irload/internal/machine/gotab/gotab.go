@@ -1,5 +1,6 @@
 // Package gotab reads the table of functions and lines that every Go binary
-// carries for its run time, stripped or not.
+// carries for its run time, stripped or not, and the descriptions of its frames
+// and types.
 //
 // debug/gosym reads the same table, but gives neither inlined frames, nor the
 // line of a declaration, nor the place where a recovered panic resumes.
@@ -24,12 +25,14 @@ const magic = 0xfffffff1
 // Offsets in a function's record.
 const (
 	atName        = 4
+	atArgs        = 8
 	atDeferReturn = 12
 	atFiles       = 20
 	atLines       = 24
 	atTableCount  = 28
 	atUnit        = 32
 	atStartLine   = 36
+	atFlags       = 41
 	atDataCount   = 43
 	recordSize    = 44
 )
@@ -48,6 +51,7 @@ type Table struct {
 	Text  uint64
 	Funcs []Func // by address
 
+	module, word                   uint64 // the address of the moduledata, and the size of a pointer
 	order                          binary.ByteOrder
 	quantum                        uint64
 	names, units, files, pcs, data []byte
@@ -80,7 +84,7 @@ func Read(m *image.Image) (*Table, error) {
 	field := func(i uint64) uint64 { return m.Word(module + i*w) }
 	header := m.Bytes(field(0))
 	t := &Table{
-		Text: field(22), order: m.Order, quantum: uint64(header[6]), strings: map[*byte]string{},
+		Text: field(22), module: module, word: w, order: m.Order, quantum: uint64(header[6]), strings: map[*byte]string{},
 		names: m.Bytes(field(1)), units: m.Bytes(field(4)), files: m.Bytes(field(7)), pcs: m.Bytes(field(10)),
 		data: m.Bytes(field(40)),
 	}
@@ -153,6 +157,14 @@ func (t *Table) string(b []byte, offset uint64) string {
 	return s
 }
 
+// funcData returns the bytes from one of f's pieces of data on, or nil.
+func (t *Table) funcData(f *Func, number uint64) []byte {
+	if uint64(f.record[atDataCount]) <= number {
+		return nil
+	}
+	return from(t.data, t.uint32(f.record, recordSize+4*(t.uint32(f.record, atTableCount)+number)))
+}
+
 // A step is a value that holds up to an offset in a function.
 type step struct {
 	end   uint64
@@ -204,7 +216,7 @@ func (t *Table) Positions(f *Func) (lines.Table, *cfg.Pos) {
 	r := funcReader{Table: t, f: f, fileAt: t.steps(f, atFiles), lineAt: t.steps(f, atLines), pool: lines.Pool{}}
 	if tables := t.uint32(f.record, atTableCount); tables > inlineTable && f.record[atDataCount] > inlineData {
 		r.callAt = t.steps(f, recordSize+4*inlineTable)
-		r.calls = from(t.data, t.uint32(f.record, recordSize+4*(tables+inlineData)))
+		r.calls = t.funcData(f, inlineData)
 	}
 	var table lines.Table
 	for offset := uint64(0); offset < f.End-f.Start; {
@@ -236,4 +248,15 @@ func (r *funcReader) pos(offset uint64, depth int) *cfg.Pos {
 		}
 	}
 	return r.pool.Get(pos)
+}
+
+// InnermostAt returns the name of the function whose source the code at an address in f comes from.
+func (t *Table) InnermostAt(f *Func, addr uint64) string {
+	if t.uint32(f.record, atTableCount) > inlineTable {
+		index := t.steps(f, recordSize+4*inlineTable).at(addr - f.Start).value
+		if call := from(t.funcData(f, inlineData), uint64(index)*inlineSize); index >= 0 && len(call) >= inlineSize {
+			return t.string(t.names, t.uint32(call, 4))
+		}
+	}
+	return f.Name
 }
