@@ -86,7 +86,7 @@ func unresolved(g *cfg.Program, sites []*cfg.Site) []string {
 			continue
 		}
 		total++
-		if s.Basis == Taken.String() {
+		if s.Basis == Taken.String() || s.Unknown && (s.Basis == Flow.String() || s.Basis == Types.String()) {
 			place := "" // past the limit, places are only counted
 			if len(places) < maxListed {
 				place = describe(g, s)

@@ -45,7 +45,7 @@ func IsGuess(s *cfg.Site) bool {
 	case Taken.String():
 		return s.Unknown || len(s.Targets) > 1
 	case Flow.String(), Types.String():
-		return len(s.Targets) > manyTargets
+		return s.Unknown && len(s.Targets) > 0 || len(s.Targets) > manyTargets
 	}
 	return false
 }

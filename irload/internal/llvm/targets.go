@@ -155,7 +155,7 @@ func (r *resolver) traced(c *callFlow, typ *callType) (a answer, wild bool, slot
 		return a, true, s.Slots(c.callee)
 	}
 	// Data that reaches a call beside functions is put down to the analysis. Alone, it is code that the program made.
-	a.unknown = c.targets == nil && len(s.Pointers(c.callee)) > 0
+	a.unknown = c.targets == nil && (len(s.Pointers(c.callee)) > 0 || s.IsShared(c.callee))
 	return a, false, 0
 }
 

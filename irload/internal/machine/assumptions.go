@@ -29,6 +29,7 @@ type survey struct {
 	thunks       []string
 
 	calls, opaque bool // there is a call; there is one of unknown code
+	narrowed      bool // evidence has narrowed an open call
 	bound         bool // a call binds to the file's own symbol
 	unwinds, inGo bool
 }
@@ -58,6 +59,9 @@ func (g *builder) note(places *[]string, f *function, addr uint64) {
 
 func (g *builder) surveyFunction(s *survey, f *function) {
 	for _, site := range f.sites {
+		if site.how == pointer && f.isNarrowedAt(site.addr) {
+			site.how = proved
+		}
 		if !site.call {
 			g.note(&s.jumps[site.how], f, site.addr)
 		}
@@ -95,7 +99,8 @@ func (g *builder) surveyBlock(s *survey, f *function, b *block) {
 	}
 	for _, c := range b.calls {
 		s.calls = true
-		s.opaque = s.opaque || c.fn == nil
+		s.narrowed = s.narrowed || c.among != nil
+		s.opaque = s.opaque || c.fn == nil && (c.among == nil || c.among.asCallees().Outside != nil)
 		s.bound = s.bound || c.fn != nil && c.name != ""
 		if c.fn == nil && c.name != "" {
 			s.unknown = append(s.unknown, display.Demangle(c.name))
@@ -178,6 +183,7 @@ func (g *builder) assumeFile(s *survey) {
 	g.assume(blind && widened, "Without mapping symbols, a jump that is not resolved reaches, directly or by way "+
 		"of unknown code, only those instructions of its function that a path leads to, or that follow such code "+
 		"with no data in between.")
+	g.assume(g.closed && s.narrowed, closedAssumes)
 	g.assume(s.bound && m.Type == elf.ET_DYN && !m.Executable,
 		"No other library replaces a function that this file defines.")
 }
@@ -275,6 +281,9 @@ func (g *builder) assumeCallbacks(s *survey) {
 	} else if g.image.Executable && (g.image.Open || !g.image.HasLibraries()) {
 		which += ", or that it exports"
 	}
+	if g.withheld {
+		which += ", as far as those addresses can flow to them"
+	}
 	if g.main != nil {
 		which += ", other than main"
 	}
@@ -300,4 +309,6 @@ func (g *builder) assumeSites(s *survey) {
 		g.assume(places != nil, kind.text, len(places), total(s.jumps), list(places))
 	}
 	g.prog.Assumptions = append(g.prog.Assumptions, g.link.Assumptions()...)
+	relies := g.follows && (s.narrowed || s.opaque && g.withheld)
+	g.assume(relies && !slices.Contains(g.prog.Assumptions, flowAssumes), "%s", flowAssumes)
 }

@@ -163,7 +163,9 @@ func (d *decoder) breaksABI() bool {
 			if op.Kind == isa.Store {
 				saved |= isa.Regs(op.B.Reg)
 			}
-			changed |= isa.Regs(op.Dst)
+			if isNoOp := op.Kind == isa.Or && op.A == isa.R(op.Dst) && op.B == isa.Imm(0); !isNoOp {
+				changed |= isa.Regs(op.Dst)
+			}
 		}
 	}
 	return changed&^saved&d.image.Arch.Preserved != 0

@@ -76,6 +76,7 @@ type block struct {
 // The detours of a block.
 const (
 	abortedTransaction = "a transaction that aborts"
+	unwinding          = "unwinding"
 	unseenCode         = "code that only a computed jump leads to"
 )
 

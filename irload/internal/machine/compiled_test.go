@@ -28,9 +28,10 @@ func TestShapes(t *testing.T) {
 	for _, cc := range compilers {
 		for _, flags := range []string{"-O0", "-O2", "-O2 -fno-pic -no-pie", "-O2 -fPIC -shared", "-O2 -c -ffunction-sections -gdwarf-4", "-O0 -c -fPIC -gz"} {
 			t.Run(cc+" "+flags, func(t *testing.T) {
-				p := mustLoad(t, front.Options{}, build(t, cc+" -g "+flags+" testdata/flow.c -o OUT"))
+				file := build(t, cc+" -g "+flags+" testdata/flow.c -o OUT")
+				p := mustLoad(t, front.Options{}, file)
 				p.wantCalls("main", true, "cases unchecked threaded compare hooked ?qsort ?abort ?longjmp ?unwinding !uncalled !main")
-				p.wantCalls("calls_hook", false, "hooked ? !uncalled")
+				p.wantCalls("calls_hook", false, "hooked !uncalled")
 				for _, name := range []string{"cases", "unchecked", "threaded"} {
 					if strings.Contains(p.assumption("through a pointer")+p.assumption("computed address"), " in "+name) {
 						t.Errorf("a jump in %s is not resolved", name)
@@ -43,7 +44,9 @@ func TestShapes(t *testing.T) {
 				if strings.Contains(p.assumption("could not be proved"), " in cases") {
 					t.Error("the table of cases is not proved")
 				}
-				p.wantAssumption("Unresolved indirect calls", "in calls_hook")
+				blind := mustLoad(t, noEvidence, file)
+				blind.wantCalls("calls_hook", false, "hooked ? !uncalled")
+				blind.wantAssumption("Unresolved indirect calls", "in calls_hook")
 				wantFrames(t, p.fn("inlines"), "testdata/flow.c", "inner", "inner's line", "outer", "outer's line", "", "the line of inlines")
 			})
 		}

@@ -42,7 +42,8 @@ func TestRelocationsInCode(t *testing.T) {
 			file := build(t, cc+" -O2 -fno-pic -shared -nostdlib -Wl,-z,notext testdata/takes.c -o OUT")
 			p := mustLoad(t, front.Options{}, file)
 			p.wantCalls("main", true, "run")
-			p.wantCalls("run", false, allTaken)
+			p.wantCalls("run", false, allCalled)
+			mustLoad(t, noEvidence, file).wantCalls("run", false, allTaken)
 		})
 	}
 }

@@ -15,10 +15,15 @@ import (
 // A builder turns decoded functions into a program graph.
 type builder struct {
 	*program
-	prog     *cfg.Program
-	all      []*function
-	escaped  []cfg.FuncID // those that unknown code may call
-	main     *function    // if it is assumed not to be one of them
+	prog    *cfg.Program
+	all     []*function
+	escaped []cfg.FuncID // those that unknown code may call
+	main    *function    // if it is assumed not to be one of them
+	// follows says that the flow of pointers counts as evidence. Otherwise every open call
+	// counts as wild, and every function whose address is taken as escaped.
+	follows  bool
+	withheld bool // flow has shown that some of those do not escape
+	closed   bool // the program runs no code but its own, and the kernel's
 	link     *calls.Linker
 	every    []cfg.FuncID // the IDs of all
 	events   []eventGap
@@ -42,6 +47,9 @@ func (p *program) graph() (*cfg.Program, error) {
 	}
 	g.preferInput()
 	g.findEscaped()
+	if err := g.narrowCalls(); err != nil {
+		return nil, err
+	}
 	g.link = calls.NewLinker(g.prog, g.escaped)
 	for _, f := range g.all {
 		if err := p.ctx.Err(); err != nil {
@@ -203,7 +211,7 @@ func (w *writer) block(start cfg.Node, b *block, table lines.Table) {
 		w.add(end, cfg.Node(next), cfg.Edge{Kind: cfg.Skip})
 	}
 	for _, pad := range b.unwound {
-		w.add(end, cfg.Node(pad), cfg.Edge{Kind: cfg.Unknown, Name: "unwinding"})
+		w.add(end, cfg.Node(pad), cfg.Edge{Kind: cfg.Unknown, Name: unwinding})
 	}
 	back := cfg.Node(noBlock)
 	for _, c := range b.calls {

@@ -61,6 +61,14 @@ func (b *block) narrow(to *choice) {
 	}
 }
 
+// isNarrowedAt reports whether the instruction at addr can only run listed functions.
+func (f *function) isNarrowedAt(addr uint64) bool {
+	isListed := func(c callee) bool { return c.among != nil && c.among.asCallees().Outside == nil }
+	return slices.ContainsFunc(f.blocks, func(b block) bool {
+		return b.addr <= addr && addr < b.addr+uint64(b.size) && slices.ContainsFunc(b.calls, isListed)
+	})
+}
+
 // siteOf returns the indirect jump or call that ends a block of f, or nil.
 func (f *function) siteOf(b *block) *site {
 	i, _ := slices.BinarySearchFunc(f.sites, b.addr, func(s site, addr uint64) int { return cmp.Compare(s.addr, addr) })

@@ -5,11 +5,13 @@ package machine
 // "unreachable", while one too many costs only precision.
 
 import (
+	"cmp"
 	"debug/elf"
 	"maps"
 	"slices"
 
 	"github.com/cachevet/cachevet/irload/internal/machine/image"
+	"github.com/cachevet/cachevet/irload/internal/machine/isa"
 )
 
 // A taking is one place at which the address of code is taken.
@@ -20,6 +22,8 @@ type taking struct {
 	// at is the address of the data, for byWord and byOffset, and of the code whose
 	// frame is unwound, for byUnwinder.
 	at uint64
+	// assembled says that fn may have the pieces of the address only by chance.
+	assembled bool
 }
 
 // A taker is a way in which an address is taken.
@@ -110,13 +114,29 @@ func (p *program) settleDoubts() (found bool) {
 	for t := range p.doubtful {
 		at := p.pointAt(t.pointer)
 		f := p.funcs[at.addr]
-		if f != nil && f.point == at || f == nil && covers[at.addr] == uncovered && p.looksLikeCode(at) {
+		if f != nil && f.point == at || f == nil && covers[at.addr] == uncovered && p.looksLikeCode(at) && !p.padsFunction(at) {
 			p.take(t)
 			delete(p.doubtful, t)
 			found = true
 		}
 	}
 	return found
+}
+
+// padsFunction reports whether a point lies in the padding before a function.
+func (p *program) padsFunction(at point) bool {
+	from := at.addr
+	i, _ := slices.BinarySearchFunc(p.regions, at.addr, func(r *function, addr uint64) int { return cmp.Compare(r.addr, addr) })
+	if i > 0 && p.regions[i-1].sized && p.regions[i-1].end <= at.addr && i < len(p.regions) {
+		at = point{p.regions[i-1].end, p.regions[i-1].mode} // the point may be within an instruction
+	}
+	var in isa.Inst
+	for p.decodeAt(&in, at) == nil && in.Padding {
+		if at = at.after(&in); p.funcs[at.addr] != nil && at.addr > from {
+			return true
+		}
+	}
+	return false
 }
 
 // takeHeld records the addresses that the function takes.
@@ -139,7 +159,7 @@ func (d *decoder) takeHeld() {
 	}
 	assembled := d.values.Assembled()
 	for _, c := range assembled {
-		d.takeIfFunction(taking{pointer: c, by: byCode, fn: f})
+		d.takeIfFunction(taking{pointer: c, by: byCode, fn: f, assembled: true})
 	}
 	for _, c := range append(assembled, d.held...) {
 		d.walkFromBase(c, 0)

@@ -24,7 +24,13 @@ func scratch(t *testing.T, name, text string) string {
 // bare is the start of a command that links a program without a C library.
 const bare = "clang-19 -nostdlib -fuse-ld=lld -static --target="
 
-const allTaken = "in_code left right in_loop in_data from_entry from_table from_table_too"
+// The functions of takes.c that reach its call, and those whose addresses are taken.
+const (
+	allCalled = "in_code left right in_loop from_entry from_table from_table_too"
+	allTaken  = allCalled + " in_data"
+)
+
+var noEvidence = front.Options{NoFlow: true, NoTypes: true}
 
 // codeModels lists compilers with the flags that change how addresses are built.
 var codeModels = []string{
@@ -57,7 +63,8 @@ func TestCodeModels(t *testing.T) {
 					helpers = " -lgcc" // for the epilogues that functions share
 				}
 				file := build(t, cc+" "+flags+" -nostdlib -Wl,--build-id=none testdata/takes.c -o OUT"+helpers)
-				p := mustLoad(t, front.Options{}, file)
+				mustLoad(t, front.Options{}, file).wantCalls("run", false, allCalled)
+				p := mustLoad(t, noEvidence, file)
 				p.wantCalls("run", false, allTaken)
 				// Near 0, any small number may be an address, and the pools of a large model hold many.
 				nearZero := strings.Contains(flags, "-Ttext") || strings.Contains(flags, "-c") && strings.HasSuffix(cc, "large")
@@ -86,8 +93,9 @@ func TestLinkers(t *testing.T) {
 		clang + "aarch64-linux-gnu -march=armv8.3-a -fptrauth-calls -Wl,-z,pack-relative-relocs",
 	} {
 		t.Run(command, func(t *testing.T) {
-			p := mustLoad(t, front.Options{}, build(t, command+" -O2 -nostdlib testdata/takes.c -o OUT"))
-			p.wantCalls("run", false, allTaken+" !never")
+			file := build(t, command+" -O2 -nostdlib testdata/takes.c -o OUT")
+			mustLoad(t, noEvidence, file).wantCalls("run", false, allTaken+" !never")
+			mustLoad(t, front.Options{}, file).wantCalls("run", false, allCalled+" !never")
 		})
 	}
 }
@@ -97,11 +105,13 @@ func TestStrippedPointers(t *testing.T) {
 	for _, target := range []string{"thumbv7em-none-eabi", "riscv32-none-elf", "powerpc-none-eabi"} {
 		t.Run(target, func(t *testing.T) {
 			command := bare + target + " -O2 -fno-asynchronous-unwind-tables testdata/takes.c -o OUT"
-			full := mustLoad(t, front.Options{}, build(t, command))
-			got := liveBytes(mustLoad(t, front.Options{}, build(t, command+" -s")))
-			for name := range strings.FieldsSeq(allTaken) {
-				if !got[full.fn(name).Listing()[0].Addr] {
-					t.Errorf("%s is not reached", name)
+			full, stripped := mustLoad(t, front.Options{}, build(t, command)), build(t, command+" -s")
+			for names, opt := range map[string]front.Options{allTaken: noEvidence, allCalled: {}} {
+				got := liveBytes(mustLoad(t, opt, stripped))
+				for name := range strings.FieldsSeq(names) {
+					if !got[full.fn(name).Listing()[0].Addr] {
+						t.Errorf("%s is not reached", name)
+					}
 				}
 			}
 		})

@@ -12,6 +12,13 @@ func (s *Solver) escape(p Pointer) {
 	if o.escaped {
 		return
 	}
+	if o.points != nil {
+		o.pointsEscaped = true
+		for _, at := range o.points {
+			s.escapeTable(Pointer{p.Object, At(int64(at))})
+		}
+		return
+	}
 	if o.kind == Methods && p.At.Exact() {
 		s.escapeTable(p)
 		return
@@ -23,11 +30,24 @@ func (s *Solver) escape(p Pointer) {
 	}
 	whole, writable := Pointer{p.Object, Anywhere}, o.kind == Memory
 	s.Later(func() {
-		s.link(s.Reader(whole), s.sink)
+		s.leak(s.Reader(whole))
 		if writable {
 			s.turnWild(s.Writer(whole), wild)
 		}
 	})
+}
+
+// PointInto says that objects may hold p, which points into a table of [Methods]. If a
+// client says so of a table, then it is those pointers that escape, and not the ones
+// which arithmetic has made of them.
+func (s *Solver) PointInto(p Pointer) {
+	o := &s.objects[p.Object]
+	if !slices.Contains(o.points, p.At.Start) {
+		o.points = append(o.points, p.At.Start)
+		if o.pointsEscaped {
+			s.escapeTable(p)
+		}
+	}
 }
 
 func (s *Solver) tellEscaped(function Object) {
@@ -84,7 +104,7 @@ func (s *Solver) findSlots() {
 	var arcs []digraph.Arc
 	for id := range s.nodes {
 		n := &s.nodes[id]
-		for i := n.firstEdge; i != 0 && n.wild != 0; i = s.edges[i].next {
+		for i := n.firstEdge; i != 0 && n.wild&wild != 0; i = s.edges[i].next {
 			switch e := &s.edges[i]; {
 			case e.kind == flows && e.other != s.sink:
 				arcs = append(arcs, digraph.Arc{From: int32(id), To: int32(e.other)})

@@ -14,16 +14,19 @@ type object struct {
 	words, writers, readers []part
 	copies                  []copying // from this object
 	entries                 []int32   // of a table of methods, the offsets at which pointers to it escaped
-	copied                  int32     // see maxCopied
-	size                    int32     // of the copy that passes through it, or 0 for any
+	points                  []int32   // see [Solver.PointInto]
+	pointsEscaped           bool
+	copied                  int32 // see maxCopied
+	size                    int32 // of the copy that passes through it, or 0 for any
 	kind                    Kind
 	filled, escaped         bool
 	called                  bool // the client has been told that it escaped
 }
 
 type part struct {
-	at   Offsets
-	node Node
+	at       Offsets
+	node     Node
+	shielded bool // see [Solver.Shield]
 }
 
 // A copying moves the size bytes at one of some offsets to another place.
@@ -54,7 +57,7 @@ func (s *Solver) Reader(p Pointer) Node {
 		return n
 	}
 	n := s.NewNode()
-	o.readers = append(o.readers, part{p.At, n})
+	o.readers = append(o.readers, part{at: p.At, node: n})
 	for _, parts := range [...][]part{o.words, o.writers} {
 		s.gather(parts, p.At, n)
 	}
@@ -71,12 +74,29 @@ func (s *Solver) Writer(p Pointer) Node {
 		return n
 	}
 	n := s.NewNode()
-	o.writers = append(o.writers, part{p.At, n})
+	o.writers = append(o.writers, part{at: p.At, node: n})
 	for _, parts := range [...][]part{o.words, o.readers} {
 		s.scatter(n, p.At, parts)
 	}
-	s.copyPart(p.Object, part{p.At, n})
+	s.copyPart(p.Object, part{at: p.At, node: n})
 	return n
+}
+
+// Shield keeps a word, which must not have been used yet, from the accesses that step
+// through its object by less than a word, and so from the object's escape. It is for a
+// slot that a compiler keeps beside a function's variables.
+func (s *Solver) Shield(p Pointer) {
+	n := s.wordAt(p)
+	o := &s.objects[p.Object]
+	if last := &o.words[len(o.words)-1]; last.node == n {
+		last.shielded = true
+	}
+}
+
+// meets reports whether two parts of an object may have a word in common.
+func (s *Solver) meets(p, q part) bool {
+	hides := func(p, q part) bool { return p.shielded && int64(q.at.Stride)%s.word != 0 }
+	return p.at.Overlaps(q.at) && !hides(p, q) && !hides(q, p)
 }
 
 func (s *Solver) wordAt(p Pointer) Node {
@@ -87,11 +107,11 @@ func (s *Solver) wordAt(p Pointer) Node {
 	n = s.NewNode()
 	s.cells[p] = n
 	o := &s.objects[p.Object]
-	o.words = append(o.words, part{p.At, n})
+	o.words = append(o.words, part{at: p.At, node: n})
 	writers, readers := o.writers, o.readers
 	s.gather(writers, p.At, n)
 	s.scatter(n, p.At, readers)
-	s.copyPart(p.Object, part{p.At, n})
+	s.copyPart(p.Object, part{at: p.At, node: n})
 	return n
 }
 
@@ -107,7 +127,7 @@ func find(parts []part, at Offsets) Node {
 // gather lets the parts that overlap some offsets flow into a node.
 func (s *Solver) gather(parts []part, at Offsets, to Node) {
 	for _, p := range parts {
-		if p.at.Overlaps(at) {
+		if s.meets(p, part{at: at}) {
 			s.Flow(p.node, Offsets{}, to)
 		}
 	}
@@ -116,7 +136,7 @@ func (s *Solver) gather(parts []part, at Offsets, to Node) {
 // scatter lets a node flow into the parts that overlap some offsets.
 func (s *Solver) scatter(from Node, at Offsets, parts []part) {
 	for _, p := range parts {
-		if p.at.Overlaps(at) {
+		if s.meets(p, part{at: at}) {
 			s.Flow(from, Offsets{}, p.node)
 		}
 	}
@@ -151,7 +171,7 @@ func (s *Solver) copyPart(o Object, p part) {
 
 func (s *Solver) applyCopy(c copying, p part) {
 	within, ok := p.at.Plus(c.from.negated()).below(c.size)
-	if !ok {
+	if !ok || p.shielded && !c.from.Exact() {
 		return
 	}
 	to := Pointer{c.to.Object, c.to.At.Plus(within)}

@@ -88,13 +88,14 @@ type Solver struct {
 	client Client
 	word   int64
 
-	nodes   []node
-	edges   []edge // edges[0] ends every list
-	objects []object
-	cells   map[Pointer]Node // by the object and the one offset that they stand for
-	linked  map[[2]Node]bool // the flows that loads and stores have made
-	queue   []Node
-	tasks   []func() // work that is put off so that the stack stays shallow
+	nodes    []node
+	edges    []edge // edges[0] ends every list
+	objects  []object
+	cells    map[Pointer]Node // by the object and the one offset that they stand for
+	linked   map[[2]Node]bool // the flows that loads and stores have made
+	queue    []Node
+	watchers []func(Pointer)
+	tasks    []func() // work that is put off so that the stack stays shallow
 
 	sink     Node      // what it is given escapes
 	anything Node      // it is wild
@@ -186,6 +187,12 @@ func (s *Solver) Call(target Node, call int32) {
 	s.addEdge(target, edge{kind: calls, other: Node(call)})
 }
 
+// Watch has the solver show a function each pointer that a node lists, as a task.
+func (s *Solver) Watch(n Node, see func(Pointer)) {
+	s.watchers = append(s.watchers, see)
+	s.addEdge(n, edge{kind: watches, other: Node(len(s.watchers) - 1)})
+}
+
 // Later has the solver run a task before it ends.
 func (s *Solver) Later(task func()) { s.tasks = append(s.tasks, task) }
 
@@ -217,7 +224,10 @@ func (s *Solver) Solve(ctx context.Context) error {
 func (s *Solver) Pointers(n Node) []Pointer { return s.nodes[n].pointers }
 
 // IsWild reports whether n may point to anything that escaped.
-func (s *Solver) IsWild(n Node) bool { return s.nodes[n].wild != 0 }
+func (s *Solver) IsWild(n Node) bool { return s.nodes[n].wild&wild != 0 }
+
+// IsShared reports whether n may point to memory that escaped.
+func (s *Solver) IsShared(n Node) bool { return s.nodes[n].wild != 0 }
 
 // HasEscaped reports whether a wild node may point to o. That is false of a
 // function that only a table of [Methods] holds.

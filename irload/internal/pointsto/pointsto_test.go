@@ -200,7 +200,8 @@ func TestAgainstPlainAnalysis(t *testing.T) {
 				listed := slices.ContainsFunc(s.Pointers(n), func(q Pointer) bool {
 					return q.Object == a.object && q.At.covers(At(a.word*testWord))
 				})
-				if !listed && !(s.IsWild(n) && s.HasEscaped(a.object)) {
+				implied := s.IsWild(n) || s.IsShared(n) && p.kinds[a.object] == Memory
+				if !listed && !(implied && s.HasEscaped(a.object)) {
 					t.Fatalf("seed %d: node %d has lost %v", seed, n, a)
 				}
 				called := told.reached[[2]int32{int32(n), int32(a.object)}] || told.wild[int32(n)] && told.escaped[a.object]
@@ -208,7 +209,7 @@ func TestAgainstPlainAnalysis(t *testing.T) {
 					t.Fatalf("seed %d: the call of node %d has lost the function %d", seed, n, a.object)
 				}
 			}
-			if simple && (s.IsWild(n) || len(s.Pointers(n)) != len(p.nodes[n])) {
+			if simple && (s.IsShared(n) || len(s.Pointers(n)) != len(p.nodes[n])) {
 				t.Fatalf("seed %d: node %d holds %v, want %v", seed, n, s.Pointers(n), p.nodes[n])
 			}
 		}

@@ -9,7 +9,7 @@ type node struct {
 	data      int16 // how many of the pointers are not to functions
 	// passedWild is what the edges have seen of wild.
 	wild, passedWild wildness
-	queued           bool
+	queued, leaks    bool
 }
 
 // A wildness says whether a node may point to anything that escaped.
@@ -18,12 +18,15 @@ type wildness uint8
 const (
 	wild  wildness = 1 << iota
 	moved          // it may also hold such a pointer plus an offset
+	// shared is the part of wild that is Memory. All of that has one content, so a
+	// node need not say which such objects it points to.
+	shared
 )
 
 // An edge is a constraint, which hangs from the node whose pointers drive it.
 type edge struct {
 	plus   Offsets
-	other  Node // for a copy, the object that it passes through; for a call, its number
+	other  Node // for a copy, the object that it passes through; for a call or a watcher, its number
 	next   int32
 	kind   edgeKind
 	pieces bool // see [Solver.CopyPiece]
@@ -38,6 +41,7 @@ const (
 	copiesFrom
 	copiesTo
 	calls
+	watches
 )
 
 func (s *Solver) addEdge(from Node, e edge) {
@@ -58,6 +62,14 @@ func (s *Solver) link(from, to Node) {
 	if from != to && !s.linked[key] {
 		s.linked[key] = true
 		s.addEdge(from, edge{kind: flows, other: to})
+	}
+}
+
+// leak lets all that a node holds escape.
+func (s *Solver) leak(id Node) {
+	if n := &s.nodes[id]; !n.leaks {
+		n.leaks = true
+		s.addEdge(id, edge{kind: flows, other: s.sink})
 	}
 }
 
@@ -82,6 +94,10 @@ func (s *Solver) Add(id Node, p Pointer) {
 		s.escape(p)
 		return
 	}
+	if o := &s.objects[p.Object]; o.escaped && (o.kind == Memory || n.wild&wild != 0 && o.kind != Methods) {
+		s.turnWild(id, shared)
+		return
+	}
 	same, all := 0, p.At
 	for _, held := range n.pointers {
 		if held.Object != p.Object {
@@ -96,8 +112,7 @@ func (s *Solver) Add(id Node, p Pointer) {
 		p.At = all
 	}
 	if callable && len(n.pointers)-int(n.data) >= maxFunctions || !callable && n.data >= maxData {
-		s.turnWild(id, wild)
-		s.escape(p)
+		s.overflow(id, p)
 		return
 	}
 	if !callable {
@@ -105,6 +120,16 @@ func (s *Solver) Add(id Node, p Pointer) {
 	}
 	n.pointers = append(n.pointers, p)
 	s.enqueue(id)
+}
+
+// overflow lets a pointer escape for which a node has no room.
+func (s *Solver) overflow(id Node, p Pointer) {
+	s.escape(p)
+	if s.objects[p.Object].kind == Memory {
+		s.turnWild(id, shared)
+	} else {
+		s.turnWild(id, wild)
+	}
 }
 
 func (s *Solver) turnWild(id Node, w wildness) {
@@ -127,7 +152,7 @@ func (s *Solver) propagate(id Node) {
 // follow applies an edge to some of its node's pointers, and to its wildness.
 func (s *Solver) follow(e edge, pointers []Pointer, w wildness) {
 	if e.kind == flows {
-		if w != 0 && e.plus != (Offsets{}) {
+		if w&wild != 0 && e.plus != (Offsets{}) {
 			w |= moved
 		}
 		s.turnWild(e.other, w)
@@ -136,17 +161,19 @@ func (s *Solver) follow(e edge, pointers []Pointer, w wildness) {
 		}
 		return
 	}
-	if w&wild != 0 {
+	if w&wild != 0 || w&shared != 0 && e.kind != calls {
 		s.followWild(e)
 	}
 	for _, p := range pointers {
 		p.At = p.At.Plus(e.plus)
 		switch kind := s.objects[p.Object].kind; {
+		case e.kind == watches:
+			s.Later(func() { s.watchers[e.other](p) })
 		case e.kind == calls:
 			if kind >= Function {
 				s.Later(func() { s.client.Reaches(int32(e.other), p.Object) })
 			}
-		case kind == Foreign:
+		case kind == Foreign, kind == Memory && s.objects[p.Object].escaped:
 			s.followWild(e)
 		case kind == Function, e.pieces && int64(p.At.Stride)%s.word == 0:
 		case e.kind == loads:
@@ -168,12 +195,12 @@ func (s *Solver) followWild(e edge) {
 	case loads:
 		s.turnWild(e.other, wild)
 	case stores:
-		s.addEdge(e.other, edge{kind: flows, other: s.sink})
+		s.leak(e.other)
 	case copiesFrom:
 		through := Object(e.other)
 		s.turnWild(s.Writer(Pointer{through, Every(0, 1, int64(s.objects[through].size))}), wild)
 	case copiesTo:
-		s.link(s.Reader(Pointer{Object(e.other), Anywhere}), s.sink)
+		s.leak(s.Reader(Pointer{Object(e.other), Anywhere}))
 	case calls:
 		s.Later(func() { s.client.ReachesWild(int32(e.other)) })
 	}

@@ -11,6 +11,7 @@ func (c target) convention() isa.Convention {
 	return isa.Convention{
 		Moves:      c.moves,
 		Args:       isa.Sequence(reg(0), 4),
+		Numbered:   isa.Sequence(isa.First, 15),
 		Hidden:     []isa.Reg{reg(ip)},
 		SystemArgs: isa.Sequence(reg(0), 7),
 	}

@@ -9,6 +9,7 @@ import (
 var convention = isa.Convention{
 	Moves:      moves,
 	Args:       isa.Sequence(x0, 8),
+	Numbered:   isa.Sequence(isa.First, 32),
 	Hidden:     []isa.Reg{x0 + 8, x0 + 15, x0 + 18},
 	SystemArgs: isa.Sequence(x0, 8),
 }

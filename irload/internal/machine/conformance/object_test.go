@@ -28,7 +28,7 @@ func shapes(p *cfg.Program) map[string]shape {
 			s[i].from, s[i].to = e.From, e.To
 			switch e.Kind {
 			case cfg.Call:
-				s[i].callee = p.Funcs[e.Callee].Name
+				s[i].callee = calleeNames(p, e.Callee)
 			case cfg.Fetch:
 				if start == 0 {
 					start = e.Addr
@@ -95,4 +95,19 @@ func TestLibcObjects(t *testing.T) {
 			}
 		})
 	}
+}
+
+// calleeNames returns the name of a function, or what it calls if it is synthetic. The
+// name of a synthetic function depends on how many others there are.
+func calleeNames(p *cfg.Program, id cfg.FuncID) string {
+	f := p.Funcs[id]
+	if !strings.HasPrefix(f.Name, "<indirect call ") {
+		return f.Name
+	}
+	var names []string
+	for _, e := range f.Edges {
+		names = append(names, p.Funcs[e.Callee].Name)
+	}
+	slices.Sort(names)
+	return strings.Join(names, " ")
 }

@@ -39,7 +39,11 @@ func (b build) compile(t *testing.T, more ...string) string {
 		t.Fatal(err)
 	}
 	path := filepath.Join(dir, "program")
-	args := []string{"-g", "-w", "-I", dir, "-o", path, filepath.Join("testdata", b.source)}
+	source := b.source
+	if !filepath.IsAbs(source) {
+		source = filepath.Join("testdata", source)
+	}
+	args := []string{"-g", "-w", "-I", dir, "-o", path, source}
 	compiler := b.gcc(t)
 	if b.compiler == "clang" {
 		compiler, args = llvm(t, "clang"), append(args, "--target="+b.triple)

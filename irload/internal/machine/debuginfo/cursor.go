@@ -83,3 +83,10 @@ func (c *cursor) length() (length uint64, offsetSize int) {
 
 // from returns what follows an offset of a section, which may be nothing.
 func from(section []byte, offset uint64) []byte { return section[min(offset, uint64(len(section))):] }
+
+func (c *cursor) sleb() int64 {
+	before := len(c.rest)
+	v := int64(c.uleb())
+	unused := max(0, 64-7*(before-len(c.rest)))
+	return v << unused >> unused
+}

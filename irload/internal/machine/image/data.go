@@ -3,6 +3,7 @@ package image
 // This file describes an image's data, for the analysis that follows pointers.
 
 import (
+	"bytes"
 	"cmp"
 	"debug/elf"
 	"regexp"
@@ -69,6 +70,9 @@ var usualLabel = regexp.MustCompile(`(?i)^([$.].*|_*(s|e|si)?(s?data|s?bss|rodat
 
 // addData records a symbol that is no function, if it delimits data.
 func (m *Image) addData(s elf.Symbol, exported bool) {
+	if s.Name == "__dso_handle" { // it has no size, and its address goes to the C library
+		s.Info, s.Size = elf.ST_INFO(elf.STB_LOCAL, elf.STT_OBJECT), uint64(m.WordSize)
+	}
 	switch kind := elf.ST_TYPE(s.Info); {
 	case kind == elf.STT_OBJECT && s.Size > 0:
 		shared := exported || m.Type == elf.ET_REL && elf.ST_BIND(s.Info) != elf.STB_LOCAL
@@ -107,4 +111,27 @@ func (m *Image) End() uint64 {
 		end = max(end, m.sections[n-1].End())
 	}
 	return end
+}
+
+// IsHosted reports whether the image is meant for an operating system, so that neither
+// hardware nor a ROM takes part in it.
+func (m *Image) IsHosted() bool {
+	startsLibC := func(s Symbol) bool { return s.Name == "__libc_start_main" }
+	return slices.ContainsFunc(m.Symbols, startsLibC) || len(m.tags) > 0 || m.Sections(".note.ABI-tag") != nil
+}
+
+// HasExecutableStack reports whether the program asks for a stack that it can run, as
+// it does for the trampolines of nested functions.
+func (m *Image) HasExecutableStack() bool {
+	return slices.ContainsFunc(m.objects[0].Progs, func(p *elf.Prog) bool {
+		return p.Type == elf.PT_GNU_STACK && p.Flags&elf.PF_X != 0
+	})
+}
+
+// NamesVDSO reports whether the program's constants name a function of Linux's vDSO,
+// without which it cannot find one.
+func (m *Image) NamesVDSO() bool {
+	return slices.ContainsFunc(m.sections, func(s *Section) bool {
+		return !s.Writable && !s.Tables && (bytes.Contains(s.Data, []byte("__vdso_")) || bytes.Contains(s.Data, []byte("__kernel_")))
+	})
 }

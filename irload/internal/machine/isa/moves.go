@@ -32,6 +32,8 @@ type Convention struct {
 	StackArgs int64
 	// Pushed is the number of bytes by which a call instruction lowers SP.
 	Pushed int64
+	// Numbered holds the integer registers by their numbers in DWARF.
+	Numbered []Reg
 	// Fixed holds the registers that have one value throughout a program.
 	Fixed []FixedReg
 }

@@ -24,9 +24,9 @@ type DWARF struct {
 type unit struct {
 	*debuginfo.Unit
 	sequences []*sequence
-	read      bool                // its functions have been given to its sequences
-	table     Table               // of its sequences that are no twins; nil until asked for
-	decls     map[uint64]*cfg.Pos // by a function's address
+	read      bool                 // its functions have been given to its sequences
+	table     Table                // of its sequences that are no twins; nil until asked for
+	functions map[uint64]*function // by address
 }
 
 // A sequence is a stretch of code with its line table.
@@ -111,14 +111,14 @@ func (d *DWARF) unitAt(addr uint64) *unit {
 		return u
 	}
 	d.readFunctions(u)
-	u.decls = map[uint64]*cfg.Pos{}
+	u.functions = map[uint64]*function{}
 	for _, s := range u.sequences {
 		if s.isTwin {
 			continue
 		}
 		d.addRows(&u.table, s)
 		for _, f := range s.functions {
-			u.decls[f.ranges[0].Start] = f.decl
+			u.functions[f.ranges[0].Start] = f
 		}
 	}
 	return u
@@ -128,4 +128,17 @@ func (d *DWARF) unitAt(addr uint64) *unit {
 func (d *DWARF) Table(addr uint64) Table { return d.unitAt(addr).table }
 
 // Decl returns where the function that starts at addr is declared, or nil.
-func (d *DWARF) Decl(addr uint64) *cfg.Pos { return d.unitAt(addr).decls[addr] }
+func (d *DWARF) Decl(addr uint64) *cfg.Pos {
+	if f := d.unitAt(addr).functions[addr]; f != nil {
+		return f.decl
+	}
+	return nil
+}
+
+// Function returns the entry of the function that starts at addr.
+func (d *DWARF) Function(addr uint64) (debuginfo.Entry, bool) {
+	if f := d.unitAt(addr).functions[addr]; f != nil {
+		return f.entry, true
+	}
+	return debuginfo.Entry{}, false
+}

@@ -9,6 +9,7 @@ func (c target) convention() isa.Convention {
 	return isa.Convention{
 		Moves:      c.moves,
 		Args:       isa.Sequence(r0+3, 8),
+		Numbered:   isa.Sequence(isa.First, 32),
 		Hidden:     []isa.Reg{r0 + 11},
 		SystemArgs: isa.Sequence(r0+3, 8),
 		StackArgs:  8,

@@ -11,6 +11,7 @@ func (c target) convention() isa.Convention {
 	return isa.Convention{
 		Moves:      c.moves,
 		Args:       isa.Sequence(reg(a0), 8),
+		Numbered:   isa.Sequence(isa.First, 32),
 		Hidden:     []isa.Reg{reg(7), reg(28)},
 		SystemArgs: isa.Sequence(reg(a0), 8),
 		Fixed:      []isa.FixedReg{{Reg: reg(3), Symbol: "__global_pointer$"}, {Reg: reg(4)}},

@@ -10,6 +10,7 @@ import (
 var convention = isa.Convention{
 	Moves:      moves,
 	Args:       []isa.Reg{rdi, rsi, rdx, rcx, rax + 8, rax + 9},
+	Numbered:   append([]isa.Reg{rax, rdx, rcx, rbx, rsi, rdi, rbp, rsp}, isa.Sequence(rax+8, 8)...),
 	Hidden:     []isa.Reg{rax + 10},
 	SystemArgs: []isa.Reg{rdi, rsi, rdx, rax + 10, rax + 8, rax + 9},
 	Pushed:     8,
