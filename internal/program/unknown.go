@@ -2,6 +2,7 @@ package program
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/cachevet/cachevet/cachemodel/cfg"
 	"github.com/cachevet/cachevet/internal/base/digraph"
@@ -124,5 +125,15 @@ func (p *Program) EndOfUnknown(ref cfg.EdgeRef) cfg.EdgeRef {
 // IsUnwinding reports whether e is the unknown code by which an exception or a longjmp
 // comes to a function.
 func IsUnwinding(e *cfg.Edge) bool {
-	return e.Kind == cfg.Unknown && (e.Name == "unwinding" || e.Name == "the unwinder")
+	return e.Kind == cfg.Unknown && (strings.TrimSuffix(e.Name, Within) == "unwinding" || e.Name == "the unwinder")
+}
+
+// Within ends the name of unknown code that is some path through the program itself, such
+// as the way of an exception from its throw to its handler in a static executable.
+const Within = " within the program"
+
+// RunsOnlyOwnCode reports whether all unknown code that can run is [Within] the program, so
+// that no run fetches a block which is not among its accesses.
+func (p *Program) RunsOnlyOwnCode() bool {
+	return !slices.ContainsFunc(p.Unknown(), func(ref cfg.EdgeRef) bool { return !strings.HasSuffix(p.CFG.Edge(ref).Name, Within) })
 }

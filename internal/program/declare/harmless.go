@@ -20,6 +20,7 @@ const (
 	systemCall = "system call"
 	opcode     = "opcode"
 	vdso       = "the vDSO"
+	trap       = "trap"
 )
 
 // kinds lists the unknown code that is no import: the name that front ends give it, and
@@ -34,12 +35,13 @@ var kinds = []struct {
 	{"the dynamic linker", []string{"dynamic-linker", "ld.so"}},
 	{"a transaction that aborts", []string{"transactions", "aborted-transactions"}},
 	{"monitor call", []string{"monitor-calls"}},
-	{"trap", []string{"traps"}},
+	{trap, []string{"traps"}},
 	{"exception return", []string{"exception-returns"}},
 	{"cache maintenance", []string{"cache-maintenance"}},
 	{"code prefetch", []string{"code-prefetch", "prefetch"}},
 	{"the Go scheduler", []string{"go-scheduler"}},
 	{"a switch to a new stack", []string{"stack-switch"}},
+	{"unwinding", []string{"unwinding"}},
 	{"", []string{"unnamed", "?"}},
 }
 
@@ -90,7 +92,7 @@ func Word(name string) string {
 		return fmt.Sprintf("%s:%#x", kind, number)
 	}
 	for _, k := range kinds {
-		if k.name == name {
+		if k.name == strings.TrimSuffix(name, program.Within) {
 			return k.words[0]
 		}
 	}
@@ -108,7 +110,8 @@ func (ed *editor) covered(word string) []string {
 		hasNumber = hasNumber && strings.HasPrefix(name, itsKind+" ")
 		switch {
 		case name == program.Undecodable:
-		case isKind && (name == kind || hasNumber && itsKind == kind || kind == systemCall && name == vdso),
+		case isKind && (strings.TrimSuffix(name, program.Within) == kind || hasNumber && itsKind == kind),
+			isKind && kind == systemCall && (name == vdso || name == trap),
 			isNumbered && hasNumber && itsKind == numberedKind && itsNumber == number:
 			others = append(others, name)
 		case spells(word, name, copySuffix):

@@ -67,6 +67,8 @@ type block struct {
 	runsOn bool
 	tail   bool
 	exit   bool
+	// deadEnd says that the block is data which no run gets to.
+	deadEnd bool
 	// detour, if not empty, names unknown code that may run before what follows.
 	detour string
 	// unwound lists the blocks that an exception or a longjmp leads to.

@@ -25,7 +25,6 @@ const (
 	typesAssumes = "Where a pointer cannot be followed, a call reaches only the functions that fit it, by their " +
 		"types in the debug information or else by the arguments that they use. A call through a cast function " +
 		"pointer breaks this (-no-evidence types drops it)."
-	closedAssumes = "The static executable loads no code, such as a module for dlopen, iconv or name lookups."
 )
 
 // theVDSO names the code that Linux maps into each process.
@@ -75,7 +74,7 @@ func (g *builder) narrowCalls() (err error) {
 		b.narrow(to)
 	}
 	if g.closed = n.flow.IsClosed(); g.closed {
-		n.dropNullCalls()
+		n.closeWorld()
 	}
 	return nil
 }
@@ -164,7 +163,7 @@ func (n *narrower) choose(f *function, call pointers.Call, types []typing.Callab
 	switch closed := n.flow.IsClosed(); {
 	case !closed && made.basis == calls.Taken:
 		return nil
-	case !closed && call.Wild || call.Foreign:
+	case !closed && (call.Wild || call.Foreign):
 		made.callees = []callee{{}}
 	case n.hasVDSO && (call.Wild || call.Targets == nil) && f.callsSystem():
 		made.callees = []callee{{name: theVDSO}}
@@ -214,18 +213,3 @@ func (n *narrower) share(c choice, targets []uint64) *choice {
 }
 
 func isPureVirtual(c callee) bool { return c.importName() == "__cxa_pure_virtual" }
-
-// dropNullCalls takes the callee from the calls of address 0, where a linker sends those
-// of a weak function that is missing. In a whole program they can only crash.
-func (n *narrower) dropNullCalls() {
-	nothing := &choice{basis: calls.Constant}
-	for _, f := range n.all {
-		for _, b := range f.blocks {
-			for i, c := range b.calls {
-				if c.fn == nil && c.name == "0x0" {
-					b.calls[i] = callee{among: nothing}
-				}
-			}
-		}
-	}
-}

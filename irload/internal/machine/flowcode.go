@@ -173,6 +173,9 @@ func (c *flowCode) roots(all []*function, entries []cfg.FuncID) pointers.Roots {
 		return cmp.Or(cmp.Compare(s.pointer, t.pointer), cmp.Compare(s.by, t.by), cmp.Compare(s.at, t.at))
 	}
 	for _, t := range slices.SortedFunc(maps.Keys(c.takings), byPointer) {
+		if t.by == byChoice && c.choosesUnseen(t.pointer) {
+			r.Exported = append(r.Exported, t.pointer)
+		}
 		switch {
 		case t.by == byChoice && (m.Type == elf.ET_EXEC || !m.IsClosed()):
 			r.Started, r.Resolvers = append(r.Started, t.pointer), append(r.Resolvers, t.pointer)
@@ -186,6 +189,15 @@ func (c *flowCode) roots(all []*function, entries []cfg.FuncID) pointers.Roots {
 		}
 	}
 	return r
+}
+
+// choosesUnseen reports whether a function is an IFUNC's resolver whose choice may be called
+// in a way that is not followed: decoding could not list what it returns, or a dynamic linker
+// or a lost pointer to the GOT stands between it and the call.
+func (c *flowCode) choosesUnseen(pointer uint64) bool {
+	addr := c.pointAt(pointer).addr
+	f := c.funcs[addr]
+	return c.choosers[addr] && f != nil && (f.results == nil || !c.image.IsClosed() || c.image.WordSize < 8 && !c.libC[f])
 }
 
 // isPartOfWord reports whether a narrow address is just the low half of a whole one.

@@ -166,6 +166,9 @@ func (w *writer) exit() cfg.Node {
 }
 
 func (w *writer) block(start cfg.Node, b *block, table lines.Table) {
+	if b.deadEnd {
+		return
+	}
 	plain := len(b.next) == 1 && b.calls == nil && !b.exit && b.unwound == nil && b.bypass == noBlock &&
 		b.helper == nil && b.detour == "" && !b.event.isUnknownCode()
 	var end cfg.Node
@@ -202,7 +205,7 @@ func (w *writer) block(start cfg.Node, b *block, table lines.Table) {
 		begun := end
 		end = w.out.NewNode()
 		w.add(begun, end, cfg.Edge{Kind: cfg.Skip})
-		w.add(begun, end, cfg.Edge{Kind: cfg.Unknown, Name: b.detour})
+		w.add(begun, end, cfg.Edge{Kind: cfg.Unknown, Name: w.detourName(b.detour)})
 	}
 	if b.exit {
 		w.out.Exits = append(w.out.Exits, end)
@@ -211,7 +214,7 @@ func (w *writer) block(start cfg.Node, b *block, table lines.Table) {
 		w.add(end, cfg.Node(next), cfg.Edge{Kind: cfg.Skip})
 	}
 	for _, pad := range b.unwound {
-		w.add(end, cfg.Node(pad), cfg.Edge{Kind: cfg.Unknown, Name: unwinding})
+		w.add(end, cfg.Node(pad), cfg.Edge{Kind: cfg.Unknown, Name: w.detourName(unwinding)})
 	}
 	back := cfg.Node(noBlock)
 	for _, c := range b.calls {

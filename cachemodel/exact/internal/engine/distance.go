@@ -21,6 +21,7 @@ var largeSearches = make(chan struct{}, 3)
 func (j *job) lru(ways int) *lru.Engine {
 	if j.solvers[ways] == nil {
 		j.solvers[ways] = lru.New(j.g, ways, j.cache.Initial == cachemodel.Any)
+		j.solvers[ways].Roomy = j.isRoomy()
 	}
 	j.solvers[ways].Meter = j.meter
 	return j.solvers[ways]

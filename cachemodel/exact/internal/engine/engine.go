@@ -40,6 +40,8 @@ type Engine struct {
 	// groups is nil unless the policy couples the sets. Each set is then taken alone first, and what
 	// that leaves open is searched in the whole cache, for one group of sets at a time.
 	groups []unit
+	// ownCodeOnly says that unknown code fetches only blocks of the program.
+	ownCodeOnly bool
 }
 
 // A unit is the subject of a job: one cache set, or a group of coupled sets.
@@ -62,7 +64,7 @@ func New(p *flow.Program, c cachemodel.Config) *Engine {
 	if c.Ways == 1 {
 		c.Policy = cachemodel.LRU // all policies are the same with one way, and this one is the cheapest
 	}
-	e := &Engine{Program: p, cache: c, traits: c.Traits(), sets: make([]unit, len(p.Sets))}
+	e := &Engine{Program: p, cache: c, traits: c.Traits(), sets: make([]unit, len(p.Sets)), ownCodeOnly: p.RunsOnlyOwnCode()}
 	e.setOf = slices.Repeat([]int32{-1}, len(p.Accesses))
 	for i, accesses := range p.Sets {
 		e.sets[i] = unit{accesses: accesses, group: -1, sets: 1}

@@ -25,6 +25,7 @@ type stage struct {
 var stages = []stage{
 	// name, serves, when, share, view, run
 	{"single-run", likeLRU | plainSet | coupledSet | coupledSets, nil, 1, noView, refuteSingleRuns},
+	{"roomy", lruSet, (*job).isRoomy, 1, noView, refuteRepeats},
 	{"quick-antichains", likeLRU, nil, 1, noView, quickAntichains},
 	{"must-distance", plainSet | coupledSet, nil, 8, noView, mustDistance(search.Miss)},
 	{"first-fetch", plainSet | coupledSet, nil, 8, noView, firstFetch},
@@ -81,6 +82,18 @@ func refuteSingleRuns(j *job, _ *search.Problem) {
 		if j.facts[i].Open()&search.Twice != 0 && !j.Program.MayRepeat(j.Program.Accesses[a].EdgeRef) {
 			j.facts[i].Refute(search.Twice, search.ByDistance)
 		}
+	}
+}
+
+// isRoomy reports whether the set is an LRU set that can hold all the blocks that any run fetches.
+func (j *job) isRoomy() bool {
+	return j.kind == lruSet && j.ownCodeOnly && len(j.g.Blocks) <= j.cache.Ways
+}
+
+// refuteRepeats refutes a second miss of each access, in a set that never evicts a block of the program.
+func refuteRepeats(j *job, _ *search.Problem) {
+	for i := range j.facts {
+		j.facts[i].Refute(search.Twice, search.ByDistance)
 	}
 }
 

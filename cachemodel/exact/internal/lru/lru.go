@@ -27,6 +27,8 @@ import (
 type Engine struct {
 	// Meter pays for the searches.
 	Meter *work.Meter
+	// Roomy says that unknown code can load the set's blocks, but cannot evict one.
+	Roomy bool
 
 	g        *flow.Graph
 	ways     int32

@@ -150,7 +150,7 @@ func (s *solver) step(n, u int32) {
 		if s.miss && it.phase == last {
 			s.add(it)
 		}
-	case v.Op != flow.Fetch && v.Op != flow.Unknown:
+	case v.Op != flow.Fetch && v.Op != flow.Unknown, v.Op == flow.Unknown && s.miss && s.Roomy:
 		s.add(it)
 	case it.phase == between:
 		s.add(it)

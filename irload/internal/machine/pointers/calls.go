@@ -206,7 +206,7 @@ func (v *evaluator) siteOf(c *call) *site {
 		s.open, v.siteAt[Place{v.fn.addr, c.block}] = true, s
 		s.offers = v.offers(c)
 		stack, at := v.split(c.before[v.slots[v.image.Arch.SP]])
-		s.leavesStack = block.Tail && !block.Computed && (stack != frame || at != 0)
+		s.leavesStack = block.Tail && (stack != frame || at != 0 && !block.Computed && len(block.Next) <= 1)
 		s.target, s.anySlot = v.solver.NewNode(), c.target == wild || block.Computed
 		s.loaded, s.toLabels = v.isLoaded(c.target), block.Tail && len(block.Next) > 1
 		v.flow(c.target, s.target)

@@ -41,7 +41,7 @@ func (a *Analysis) Call(at Place) (Call, bool) {
 	c := Call{
 		Targets: slices.Sorted(slices.Values(s.targets)), Wild: s.wild, Foreign: s.foreign,
 		Slots: a.solver.Slots(s.target), Offers: s.offers, OfStream: s.checked,
-		LeavesStack: s.leavesStack && !s.toLabels,
+		LeavesStack: s.leavesStack,
 	}
 	if s.anySlot {
 		c.Slots = pointsto.AllSlots
