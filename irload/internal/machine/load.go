@@ -6,10 +6,13 @@
 // then resolves its indirect jumps and calls, and decoding starts over until no
 // new target turns up.
 //
+// The calls that remain are narrowed over the whole program, by package pointers for
+// C, C++ and Rust and by package goflow for Go.
+//
 // The graph is sound because what cannot be resolved is widened, not dropped:
 //
-//   - an indirect call reaches every function whose address is taken, and
-//     unknown code, which may call those functions too;
+//   - an indirect call reaches every function whose address is taken and that no
+//     evidence rules out, and unknown code, which may call those functions too;
 //   - a jump through a pointer is such a call, or goes to any label whose
 //     address is taken;
 //   - any other jump may also go to every instruction of its function;

@@ -178,7 +178,7 @@ func FuzzLoad(f *testing.F) {
 	for _, command := range []string{
 		"x86_64-linux-gnu-gcc -O2 -g1 -c testdata/throw.cc", "aarch64-linux-gnu-gcc -O2 -g1 -c testdata/flow.c",
 		"arm-linux-gnueabihf-gcc -O2 -c testdata/throw.cc", "riscv64-linux-gnu-gcc -O2 -c testdata/flow.c",
-		"powerpc-linux-gnu-gcc -O2 -c testdata/flow.c",
+		"powerpc-linux-gnu-gcc -O2 -c testdata/flow.c", "x86_64-linux-gnu-gcc -O2 -g -c conformance/testdata/few.cc",
 		"x86_64-linux-gnu-gcc -O2 -fPIC -shared -nostdlib -s -Wl,-z,noseparate-code,-z,norelro testdata/throw.cc",
 	} {
 		// A missing compiler only makes for fewer seeds.

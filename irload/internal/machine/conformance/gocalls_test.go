@@ -29,7 +29,7 @@ func (p platform) buildGoFile(t *testing.T, source string, flags ...string) (pat
 }
 
 // callsIn returns the addresses that follow each site of p on its thread, in a log of qemu.
-func callsIn(t *testing.T, p *cfg.Program, log string) map[uint64][]uint64 {
+func callsIn(t testing.TB, p *cfg.Program, log string) map[uint64][]uint64 {
 	t.Helper()
 	file, err := os.Open(log)
 	if err != nil {
@@ -58,7 +58,7 @@ func callsIn(t *testing.T, p *cfg.Program, log string) map[uint64][]uint64 {
 
 // holdTargets checks that each indirect call of a run that enters a function lists it, and
 // returns the sites that ran.
-func holdTargets(t *testing.T, p *cfg.Program, log string) (sites []cfg.Site) {
+func holdTargets(t testing.TB, p *cfg.Program, log string) (sites []cfg.Site) {
 	t.Helper()
 	entered := map[uint64]cfg.FuncID{}
 	for id, f := range p.Funcs {

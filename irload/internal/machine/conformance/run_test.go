@@ -64,7 +64,7 @@ func (p platform) withChoosers() string {
 	return ""
 }
 
-func load(t *testing.T, path string, opt irload.Options) *cfg.Program {
+func load(t testing.TB, path string, opt irload.Options) *cfg.Program {
 	t.Helper()
 	p, err := irload.Load(t.Context(), []string{path}, opt)
 	if err != nil {

@@ -55,13 +55,13 @@ func sampled(t *testing.T, inSample bool) {
 	}
 }
 
-func command(t *testing.T, name string, args ...string) *exec.Cmd {
+func command(t testing.TB, name string, args ...string) *exec.Cmd {
 	ctx, cancel := context.WithTimeout(t.Context(), 8*time.Minute)
 	t.Cleanup(cancel)
 	return exec.CommandContext(ctx, name, args...)
 }
 
-func output(t *testing.T, cmd *exec.Cmd) []byte {
+func output(t testing.TB, cmd *exec.Cmd) []byte {
 	t.Helper()
 	var stderr bytes.Buffer
 	cmd.Stderr = &stderr
@@ -72,7 +72,7 @@ func output(t *testing.T, cmd *exec.Cmd) []byte {
 	return out
 }
 
-func run(t *testing.T, name string, args ...string) []byte {
+func run(t testing.TB, name string, args ...string) []byte {
 	t.Helper()
 	return output(t, command(t, name, args...))
 }
@@ -82,17 +82,17 @@ func llvm(t *testing.T, name string) string {
 	return testenv.Tool(t, name+"-19", name+"-22", name)
 }
 
-func (p platform) gcc(t *testing.T) string { return testenv.Tool(t, p.triple+"-gcc") }
+func (p platform) gcc(t testing.TB) string { return testenv.Tool(t, p.triple+"-gcc") }
 
 // library returns the path of a file of the platform's C library.
-func (p platform) library(t *testing.T, name string) string {
+func (p platform) library(t testing.TB, name string) string {
 	return testenv.File(t, filepath.Clean(strings.TrimSpace(string(run(t, p.gcc(t), "-print-file-name="+name)))))
 }
 
 var singleStep sync.Map // the option that makes a qemu log every instruction
 
 // record runs a program under qemu, and returns the path of its log.
-func (p platform) record(t *testing.T, items string, env []string, program ...string) string {
+func (p platform) record(t testing.TB, items string, env []string, program ...string) string {
 	t.Helper()
 	qemu := testenv.Tool(t, "qemu-"+p.name)
 	option, ok := singleStep.Load(qemu)
@@ -109,7 +109,7 @@ func (p platform) record(t *testing.T, items string, env []string, program ...st
 }
 
 // emulate returns the command that runs qemu with the platform's libraries.
-func (p platform) emulate(t *testing.T, env []string, args ...string) *exec.Cmd {
+func (p platform) emulate(t testing.TB, env []string, args ...string) *exec.Cmd {
 	t.Helper()
 	root := filepath.Dir(filepath.Dir(p.library(t, "libc.so.6")))
 	if _, err := os.Stat(filepath.Join(root, "lib", "libc.so.6")); err == nil && root != "/" {
