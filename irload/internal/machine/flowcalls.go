@@ -73,10 +73,31 @@ func (g *builder) narrowCalls() (err error) {
 	for b, to := range n.chosen {
 		b.narrow(to)
 	}
+	n.addIndirectSetjmps()
 	if g.closed = n.flow.IsClosed(); g.closed {
 		n.closeWorld()
 	}
 	return nil
+}
+
+// addIndirectSetjmps adds the second returns of the indirect calls that may reach setjmp, as
+// one does under the large code model. Decoding has added those of the direct calls.
+func (n *narrower) addIndirectSetjmps() {
+	isTaken := slices.ContainsFunc(n.escapees, func(e pointers.Escapee) bool {
+		return slices.ContainsFunc(n.pointedTo(e.Pointer), callee.returnsTwice)
+	})
+	mayReturnTwice := func(c callee) bool {
+		return c.any && isTaken || c.among != nil && slices.ContainsFunc(c.among.callees, callee.returnsTwice)
+	}
+	for _, f := range n.all {
+		var again []int32
+		for _, b := range f.blocks {
+			if b.after != noBlock && slices.ContainsFunc(b.calls, mayReturnTwice) {
+				again = append(again, b.after)
+			}
+		}
+		f.comeBackAt(again)
+	}
 }
 
 // runsUnknownInstruction reports whether f is live and has code that cannot be decoded.

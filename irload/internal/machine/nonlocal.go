@@ -117,8 +117,13 @@ func (d *decoder) addLongjmps() {
 			again = append(again, b.after)
 		}
 	}
-	for i := 0; again != nil && i < len(d.fn.blocks); i++ {
-		if b := &d.fn.blocks[i]; b.calls != nil {
+	d.fn.comeBackAt(again)
+}
+
+// comeBackAt lets a longjmp lead from every call of f to some blocks.
+func (f *function) comeBackAt(again []int32) {
+	for i := 0; again != nil && i < len(f.blocks); i++ {
+		if b := &f.blocks[i]; b.calls != nil {
 			b.unwound = append(b.unwound, again...)
 		}
 	}

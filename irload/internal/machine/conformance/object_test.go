@@ -28,7 +28,7 @@ func shapes(p *cfg.Program) map[string]shape {
 			s[i].from, s[i].to = e.From, e.To
 			switch e.Kind {
 			case cfg.Call:
-				s[i].callee = calleeNames(p, e.Callee)
+				s[i].callee = p.Funcs[e.Callee].Name
 			case cfg.Fetch:
 				if start == 0 {
 					start = e.Addr
@@ -47,7 +47,8 @@ func shapes(p *cfg.Program) map[string]shape {
 }
 
 // TestObjects checks relocations against the linker: an object's functions
-// must have the graphs, and the source lines, that they have once linked.
+// must have the graphs, and the source lines, that they have once linked. Evidence
+// is off, since the start-up code that the linker adds can let more pointers escape.
 func TestObjects(t *testing.T) {
 	variants := map[string][]string{onARM.name: {"-marm", "-mthumb"}, onRV64.name: {"-mno-relax"}, onPPC.name: {"", "-fpic"}}
 	for _, p := range []platform{onARM, onPPC, onRV64} {
@@ -62,8 +63,8 @@ func TestObjects(t *testing.T) {
 						sampled(t, compiler == "gcc" && variant != "-marm" && variant != "-fpic" && flags[2] == '2')
 						t.Parallel()
 						base := uint64(0x10000)
-						object := shapes(load(t, b.compile(t, "-c"), irload.Options{Base: &base}))
-						linked := shapes(load(t, b.compile(t), irload.Options{}))
+						object := shapes(load(t, b.compile(t, "-c"), irload.Options{Base: &base, NoFlow: true, NoTypes: true}))
+						linked := shapes(load(t, b.compile(t), irload.Options{NoFlow: true, NoTypes: true}))
 						if len(object) < 9 {
 							t.Errorf("the object has only %v", slices.Sorted(maps.Keys(object)))
 						}
@@ -95,19 +96,4 @@ func TestLibcObjects(t *testing.T) {
 			}
 		})
 	}
-}
-
-// calleeNames returns the name of a function, or what it calls if it is synthetic. The
-// name of a synthetic function depends on how many others there are.
-func calleeNames(p *cfg.Program, id cfg.FuncID) string {
-	f := p.Funcs[id]
-	if !strings.HasPrefix(f.Name, "<indirect call ") {
-		return f.Name
-	}
-	var names []string
-	for _, e := range f.Edges {
-		names = append(names, p.Funcs[e.Callee].Name)
-	}
-	slices.Sort(names)
-	return strings.Join(names, " ")
 }

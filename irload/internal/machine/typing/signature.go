@@ -65,7 +65,7 @@ func (s *Signature) IsGeneric() bool { return s.result == void && len(s.params) 
 // DWARF's numbers for what package dwarf has no name.
 const (
 	tagParameterPack dwarf.Tag = 0x4108
-	encodingFloat              = 4
+	encodingFloat    int64     = 4
 )
 
 // Signature returns the type of a function, or nil if the debug information lacks it.
