@@ -25,12 +25,10 @@ func (n *narrower) closeWorld() {
 					b.calls[j] = callee{among: nothing}
 				}
 			}
-			if !n.code.libC[f] {
-				continue
-			}
-			// The C library writes no instruction as data, so no run takes a path into its literals.
-			b.deadEnd = b.size == 0 && n.image.MarkAt(b.addr).Data
-			if b.event != nil && isIdleInLibC(b.event) {
+			// glibc writes no instruction as data, so no run takes a path into its literals. It
+			// maintains the cache only for code that it loads.
+			b.deadEnd = n.code.glibc[f] && b.size == 0 && n.image.MarkAt(b.addr).Data
+			if b.event != nil && (n.code.glibc[f] && b.event.kind == isa.Maintenance || n.code.libC[f] && movesWMMX(b.event)) {
 				b.event = nil
 			}
 		}
@@ -44,14 +42,12 @@ func (n *narrower) isMissingWeak(c callee) bool {
 	return c.fn == nil && err == nil && addr+n.image.Shift < n.all[0].addr && addr%(1<<12) == 0
 }
 
-// isIdleInLibC reports whether an event of the C library runs no other code. That library
-// maintains the cache only for code that it loads, and the only coprocessor instructions that
-// it has on ARM save and restore the registers of iWMMXt.
-func isIdleInLibC(e *event) bool {
+// movesWMMX reports whether an event saves or restores a register of ARM's iWMMXt, as setjmp
+// and the unwinder do once they know that the processor has it.
+func movesWMMX(e *event) bool {
 	const kindMask, transfer = 0x0e000e00, 0x0c000000 // a load or store of coprocessor 0 or 1
 	isOther := func(opcode uint64) bool { return opcode&kindMask != transfer }
-	return e.kind == isa.Maintenance ||
-		e.kind == isa.CustomOpcode && e.arguments != nil && !slices.ContainsFunc(e.arguments, isOther)
+	return e.kind == isa.CustomOpcode && e.arguments != nil && !slices.ContainsFunc(e.arguments, isOther)
 }
 
 // detourName returns the name of the unknown code that a detour is.

@@ -90,13 +90,7 @@ func (n *narrower) addIndirectSetjmps() {
 		return c.any && isTaken || c.among != nil && slices.ContainsFunc(c.among.callees, callee.returnsTwice)
 	}
 	for _, f := range n.all {
-		var again []int32
-		for _, b := range f.blocks {
-			if b.after != noBlock && slices.ContainsFunc(b.calls, mayReturnTwice) {
-				again = append(again, b.after)
-			}
-		}
-		f.comeBackAt(again)
+		f.comeBackAt(f.afterCalls(mayReturnTwice))
 	}
 }
 

@@ -18,7 +18,8 @@ import (
 func isGlibcName(name string) bool {
 	prefixes := []string{
 		"_dl_", "__libc_", "_IO_", "__gconv", "__tunable", "_nl_", "__nptl_", "__pthread_", "__nss_", "__dl", "__wcsmbs_",
-		"__vfprintf_", "__vfwprintf_", "__dcigettext", "__rtld_", "_pthread_", "__run_exit_", "__vasprintf_", "__lll_", "__do_global_", "__gnu_Unwind_", "__gnu_unwind_", "__aeabi_unwind_",
+		"__vfprintf_", "__vfwprintf_", "__dcigettext", "__rtld_", "_pthread_", "__run_exit_", "__vasprintf_", "__lll_",
+		"__do_global_", "__gnu_Unwind_", "__gnu_unwind_", "__aeabi_unwind_", "__elf_machine_", "__process_machine_", "call_weak_fn",
 	}
 	return name == "_start" || slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(name, prefix) })
 }

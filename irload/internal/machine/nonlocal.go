@@ -112,12 +112,17 @@ func (d *decoder) addLongjmps() {
 	for _, at := range d.landings {
 		again = append(again, d.blockAt(at))
 	}
-	for _, b := range d.fn.blocks {
-		if b.after != noBlock && slices.ContainsFunc(b.calls, callee.returnsTwice) {
-			again = append(again, b.after)
+	d.fn.comeBackAt(append(again, d.fn.afterCalls(callee.returnsTwice)...))
+}
+
+// afterCalls returns the blocks to which the calls of the chosen callees return.
+func (f *function) afterCalls(chosen func(callee) bool) (all []int32) {
+	for _, b := range f.blocks {
+		if b.after != noBlock && slices.ContainsFunc(b.calls, chosen) {
+			all = append(all, b.after)
 		}
 	}
-	d.fn.comeBackAt(again)
+	return all
 }
 
 // comeBackAt lets a longjmp lead from every call of f to some blocks.
